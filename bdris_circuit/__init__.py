@@ -1,0 +1,1 @@
+"""Circuits for beyond-diagonal reconfigurable intelligent surfaces."""

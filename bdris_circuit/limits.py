@@ -1,0 +1,35 @@
+"""The sizes past which input is refused, before anything of that size is allocated."""
+
+from dataclasses import dataclass
+
+from bdris_circuit.errors import BdrisError
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The largest accepted count of one thing."""
+
+    most: int
+    what: str
+
+    def check(self, count: float, way_out: str = "") -> None:
+        """Refuse a count above the limit."""
+        if count > self.most:
+            advice = f"; {way_out}" if way_out else ""
+            raise BdrisError(f"{int(count):,} {self.what} is past the limit of {self.most:,}{advice}")
+
+
+PORTS = Limit(250_000, "ports")
+LINKS = Limit(300_000, "links")
+ANTENNAS = Limit(1_024, "antennas or users")
+DENSE_PORTS = Limit(2_048, "ports in a full N×N matrix")
+FITTED_PORTS = Limit(2_048, "ports with real parts, lines or coupling")
+FITTED_BRANCHES = Limit(10_000, "branches with real parts, lines or coupling")
+SPICE_PORTS = Limit(1_000, "ports in a SPICE subcircuit")
+SWEEP_POINTS = Limit(100_001, "sweep points")
+SWEEP_VALUES = Limit(50_000_000, "S-parameters (ports² × points)")
+MATRIX_ENTRIES = Limit(20_000_000, "matrix entries")
+KIT_VALUES = Limit(4_096, "values in a kit")
+DRAWS = Limit(1_000_000, "draws")
+FILE_BYTES = Limit(512 * 2**20, "bytes in a file")
+UNPACKED_BYTES = Limit(512 * 2**20, "bytes when unpacked")

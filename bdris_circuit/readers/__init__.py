@@ -1,0 +1,1 @@
+"""Files in: each reader returns a checked value or raises a `BdrisError` that names the file."""

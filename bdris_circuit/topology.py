@@ -1,0 +1,209 @@
+"""The graph of a surface: which ports are joined by a link."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+
+import networkx as nx
+import numpy as np
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Indices
+from bdris_circuit.errors import BdrisError
+
+
+@dataclass(frozen=True, eq=False)
+class Traversal:
+    """A depth-first walk of a forest. Arrays hold port indices from 0."""
+
+    order: Indices
+    """Every port, each before its descendants."""
+    child: Indices
+    """For each link, its end that is further from the root."""
+    parent: Indices
+    """For each link, its other end."""
+    first: Indices
+    """For each link, the child's place in `order`. Its subtree is `order[first:last]`."""
+    last: Indices
+    downward: Indices
+    """The links, each before those below it."""
+
+
+class Topology:
+    """Ports 1…N and the links between them, from a networkx graph whose nodes are the port numbers.
+
+    `choices` is a graph of links that would serve equally well, from which a design may take another
+    spanning forest.
+
+    >>> Topology(nx.Graph([(1, 2), (2, 3), (2, 4), (4, 5)])).name
+    'tree-connected'
+    """
+
+    def __init__(self, graph: nx.Graph, *, choices: Topology | None = None) -> None:
+        if not isinstance(graph, nx.Graph):
+            raise BdrisError(f"a topology is made from a networkx graph, not from a {type(graph).__name__}")
+        self.ports: int = _checked_ports(graph.number_of_nodes())
+        limits.LINKS.check(graph.number_of_edges())
+        for node in graph:
+            if not isinstance(node, Integral) or not 1 <= int(node) <= self.ports:
+                raise BdrisError(
+                    f"the graph's nodes must be the ports 1 to {self.ports}, but one is {node!r}; "
+                    "renumber them with networkx.convert_node_labels_to_integers(graph, first_label=1)"
+                )
+        ends = np.sort(np.array(list(graph.edges()), dtype=np.intp).reshape(-1, 2), axis=1)
+        if (loops := ends[ends[:, 0] == ends[:, 1]]).size:
+            raise BdrisError(f"port {loops[0, 0]} is linked to itself; every port has its shunt already")
+        self.links: Indices = np.unique(ends, axis=0) - 1
+        """One row for each link, in rising order: its two port indices from 0, the smaller first."""
+        self.links.flags.writeable = False
+        self.choices = choices
+
+    @classmethod
+    def from_links(cls, ports: int, links: Iterable[Iterable[int]]) -> Topology:
+        """Return the topology with these links, each a pair of port numbers from 1."""
+        graph = nx.empty_graph(range(1, _checked_ports(ports) + 1))
+        graph.add_edges_from(map(tuple, links))
+        if len(graph) > ports:
+            raise BdrisError(f"a link names port {list(graph)[ports]}, but the ports are 1 to {ports}")
+        return cls(graph)
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        """The topology as a frozen networkx graph."""
+        graph = nx.empty_graph(range(1, self.ports + 1))
+        graph.add_edges_from((self.links + 1).tolist())
+        return nx.freeze(graph)
+
+    @cached_property
+    def groups(self) -> Indices:
+        """For each port, the index of its connected component."""
+        labels = np.empty(self.ports, dtype=np.intp)
+        for label, members in enumerate(nx.connected_components(self.graph)):
+            labels[[port - 1 for port in members]] = label
+        return labels
+
+    @cached_property
+    def group_sizes(self) -> Indices:
+        """The number of ports in each connected component."""
+        return np.bincount(self.groups)
+
+    @cached_property
+    def degrees(self) -> Indices:
+        """The number of links at each port."""
+        return np.bincount(self.links.ravel(), minlength=self.ports)
+
+    @property
+    def components(self) -> int:
+        """The paper's circuit complexity: one tunable admittance for each port and each link."""
+        return self.ports + len(self.links)
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether the surface can reach the bound on every channel (Nerini et al. 2024, Lemma 1)."""
+        return len(self.group_sizes) == 1
+
+    @property
+    def is_forest(self) -> bool:
+        """Whether the graph has no cycle."""
+        return len(self.links) == self.ports - len(self.group_sizes)
+
+    @property
+    def has_complete_groups(self) -> bool:
+        """Whether every port is linked to all others of its group."""
+        return bool(np.all(self.degrees == self.group_sizes[self.groups] - 1))
+
+    @cached_property
+    def name(self) -> str:
+        """The class of the surface, in the paper's terms."""
+        if not len(self.links):
+            return "single-connected"
+        if not self.is_forest:
+            if self.has_complete_groups:
+                return "fully-connected" if self.is_connected else "group-connected"
+            return "connected graph with cycles" if self.is_connected else "disconnected graph with cycles"
+        family = "tree-connected" if self.is_connected else "forest-connected"
+        if self.degrees.max() <= 2:
+            return f"{family} (tridiagonal)"
+        if np.bincount(self.groups[self.degrees > 1]).max() == 1:
+            return f"{family} (arrowhead)"
+        return family
+
+    @cached_property
+    def traversal(self) -> Traversal:
+        """The depth-first walk from the lowest port of each tree. Only a forest has one."""
+        if not self.is_forest:
+            raise BdrisError("a graph with cycles has no tree traversal")
+        order = np.fromiter(nx.dfs_preorder_nodes(self.graph), np.intp, self.ports) - 1
+        place = np.argsort(order)
+        a, b = self.links.T
+        child, parent = np.where(place[a] > place[b], (a, b), (b, a))
+        downward = np.argsort(place[child])
+        size = [1] * self.ports
+        for below, above in zip(child[downward[::-1]].tolist(), parent[downward[::-1]].tolist(), strict=True):
+            size[above] += size[below]
+        return Traversal(order, child, parent, place[child], place[child] + np.array(size)[child], downward)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Topology)
+            and self.ports == other.ports
+            and np.array_equal(self.links, other.links)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.ports, self.links.tobytes()))
+
+    def __repr__(self) -> str:
+        return f"<Topology: {self.name}, {self.ports} ports, {len(self.links)} links>"
+
+
+def tridiagonal(ports: int, group_size: int | None = None) -> Topology:
+    """Return a path through all ports, or through each group of consecutive ports."""
+    return _in_groups(nx.path_graph, ports, group_size)
+
+
+def arrowhead(ports: int, group_size: int | None = None) -> Topology:
+    """Return a star around port 1, or around the first port of each group."""
+    return _in_groups(nx.star_graph, ports, group_size)
+
+
+def single_connected(ports: int) -> Topology:
+    """Return the diagonal surface, which has no links."""
+    return Topology.from_links(ports, [])
+
+
+def fully_connected(ports: int, group_size: int | None = None) -> Topology:
+    """Return a link between every two ports, or between every two of each group."""
+    limits.LINKS.check(
+        ports * (checked_group_size(ports, group_size) - 1) // 2, "use a tree or smaller groups"
+    )
+    return _in_groups(nx.complete_graph, ports, group_size)
+
+
+def checked_group_size(ports: int, group_size: int | None) -> int:
+    """Return the size of the groups, which is all ports if none is given."""
+    _checked_ports(ports)
+    if group_size is None:
+        return ports
+    if not isinstance(group_size, Integral) or group_size < 1 or ports % group_size:
+        sizes = ", ".join([str(size) for size in range(1, ports + 1) if ports % size == 0][:16])
+        raise BdrisError(f"a group size of {group_size} does not divide {ports} ports; these do: {sizes}")
+    return group_size
+
+
+def _checked_ports(ports: int) -> int:
+    if not isinstance(ports, Integral) or ports < 1:
+        raise BdrisError(f"a surface needs a whole number of ports, at least 1, not {ports!r}")
+    limits.PORTS.check(ports)
+    return int(ports)
+
+
+def _in_groups(shape: Callable[[range], nx.Graph], ports: int, group_size: int | None) -> Topology:
+    size = checked_group_size(ports, group_size)
+    group = np.array(list(shape(range(1, size + 1)).edges), dtype=np.intp).reshape(-1, 2)
+    return Topology.from_links(
+        ports, (group + np.arange(0, ports, size)[:, None, None]).reshape(-1, 2).tolist()
+    )
