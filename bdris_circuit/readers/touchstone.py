@@ -1,0 +1,152 @@
+"""The one way in for Touchstone files.
+
+scikit-rf parses the numbers, but never sees the file: given a path it would first try to unpickle it, and
+it misreads several ordinary forms. It gets checked points under a header that is written here.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bdris_circuit import units
+from bdris_circuit.arrays import Complexes, Indices, Reals
+from bdris_circuit.errors import BdrisError, located, warn
+from bdris_circuit.readers.text import FilePath, read_text
+from bdris_circuit.readers.touchstone_header import Header, Options
+from bdris_circuit.readers.touchstone_points import Point, check_numbers, split_points
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+_EXTENSION = re.compile(r"\.[syzgh]([1-9][0-9]{0,5})p(?![a-z0-9])", re.IGNORECASE)
+_BATCH = 500_000  # numbers given to scikit-rf at once; it needs over 100 bytes for each
+_REPEATABILITY = 0.05  # the most that S may differ where two segments of a sweep share a frequency
+_LARGEST = 1e30
+
+
+def read_touchstone(path: FilePath) -> Network:
+    """Return the S-parameters of a Touchstone file, in rising frequency and at its own reference impedance."""
+    with located(path):
+        text = read_text(path)
+        name = Path(path).name
+        named = _EXTENSION.findall(name)
+        header, ports, points = split_points(text, int(named[-1]) if named else None, str(path))
+        del text
+        options = header.options or Options()
+        frequencies, values = _parsed(header, options, ports, points)
+        impedances, waves = _impedances(header, options, ports, points)
+        s = _scattering(values, options.parameter, impedances, normalised=header.version == 1)
+        order = _rising(frequencies, s, points, path)
+
+    from skrf import Frequency, Network
+
+    frequency = Frequency.from_f(frequencies[order], unit="hz")
+    frequency.unit = options.unit
+    return Network(
+        frequency=frequency,
+        s=s[order],
+        z0=impedances[order],
+        s_def=waves,
+        name=Path(name).stem,
+        comments="\n".join(header.comments),
+    )
+
+
+def _parsed(header: Header, options: Options, ports: int, points: list[Point]) -> tuple[Reals, Complexes]:
+    """Return the frequencies in hertz and the file's matrices, whichever parameters they are."""
+    from skrf.io.touchstone import Touchstone
+
+    order = (header.two_port_order or "21_12") if header.matrix == "full" else "12_21"
+    preamble = (
+        f"[Version] 2.0\n# {options.unit} s {options.notation} r 50\n[Number of Ports] {ports}\n"
+        f"[Two-Port Data Order] {order}\n[Matrix Format] {header.matrix}\n[Network Data]\n"
+    )
+    frequencies = np.empty(len(points))
+    values = np.empty((len(points), ports, ports), dtype=complex)
+    step = max(1, _BATCH // points[0].count)
+    for start in range(0, len(points), step):
+        batch = slice(start, start + step)
+        stream = io.StringIO(preamble + "\n".join(" ".join(point.lines) for point in points[batch]))
+        stream.name = "checked.ts"
+        try:
+            with np.errstate(all="ignore"):
+                frequencies[batch], values[batch] = Touchstone(stream).get_sparameter_arrays()
+        except ValueError:
+            for point in points[batch]:
+                with located(f"line {point.line}" + (" or below" if len(point.lines) > 1 else "")):
+                    check_numbers(" ".join(point.lines), " ".join(point.lines))
+            raise
+    with np.errstate(all="ignore"):
+        sound = (np.abs(values) < _LARGEST).all(axis=(1, 2)) & (frequencies >= 0) & (frequencies < _LARGEST)
+    if not sound.all():
+        raise BdrisError(
+            f"line {points[np.argmin(sound)].line}: this point has a negative frequency or a value out of range"
+        )
+    return frequencies, values
+
+
+def _impedances(header: Header, options: Options, ports: int, points: list[Point]) -> tuple[Complexes, str]:
+    """Return the reference impedance of each port at each point, and the kind of waves that it defines."""
+    counts = (2 * ports, 2 * ports**2)
+    if not any(len(point.impedances) in counts for point in points):
+        stated = header.references or options.resistances
+        if len(stated) not in (1, ports):
+            raise BdrisError(f"the option line gives {len(stated)} reference impedances for {ports} ports")
+        return np.full((len(points), ports), stated, dtype=complex), "power"
+    impedances = np.empty((len(points), ports), dtype=complex)
+    for row, point in zip(impedances, points, strict=True):
+        if len(point.impedances) not in counts:
+            raise BdrisError(f"line {point.line}: this point lacks the port impedances that the others have")
+        given = np.array(point.impedances).view(complex)
+        row[:] = given if len(given) == ports else given[:: ports + 1]  # terminal data give a full matrix
+        if not np.all((row.real > 1 / _LARGEST) & (row.real < _LARGEST) & (np.abs(row.imag) < _LARGEST)):
+            raise BdrisError(
+                f"line {point.line}: a port impedance of this point has no positive real part; "
+                "export the data renormalised to 50 Ω"
+            )
+    return impedances, header.waves
+
+
+def _scattering(values: Complexes, parameter: str, impedances: Complexes, *, normalised: bool) -> Complexes:
+    """Return S from any kind of parameters. Version 1 files hold them divided by the reference."""
+    if parameter == "s":
+        return values
+    if parameter in "gh" and values.shape[1] != 2:
+        raise BdrisError(f"{parameter.upper()}-parameters exist only for two-ports")
+    import skrf.network
+
+    convert = getattr(skrf.network, f"{parameter}2s")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            s: Complexes = convert(values, np.ones_like(impedances) if normalised else impedances)
+        if np.isfinite(s).all():
+            return s
+    except np.linalg.LinAlgError:
+        pass
+    raise BdrisError(f"these {parameter.upper()}-parameters have no scattering matrix; export S-parameters")
+
+
+def _rising(frequencies: Reals, s: Complexes, points: list[Point], path: FilePath) -> Indices:
+    """Return the indices of the points in rising frequency, with one for each frequency."""
+    _, order, twin = np.unique(frequencies, return_index=True, return_inverse=True)
+    doubt = ""
+    for repeat in np.flatnonzero(order[twin] != np.arange(len(points))):
+        first = order[twin[repeat]]
+        if difference := np.abs(s[repeat] - s[first]).max():
+            doubt = (
+                f"lines {points[first].line} and {points[repeat].line} give different values "
+                f"for {units.show(frequencies[first], 'Hz', 9)}"
+            )
+            if difference > _REPEATABILITY:
+                raise BdrisError(
+                    f"{doubt}; keep one sweep in a file, and print frequencies with enough digits"
+                )
+    if doubt:
+        warn(f"{path}: {doubt}; the first is used")
+    return order
