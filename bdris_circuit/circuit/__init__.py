@@ -1,0 +1,1 @@
+"""Branches on a graph, and their admittance and scattering matrices."""

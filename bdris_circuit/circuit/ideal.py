@@ -1,0 +1,42 @@
+"""Between a susceptance matrix and the circuit of ideal capacitors and inductors that has it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bdris_circuit.arrays import Reals
+from bdris_circuit.circuit import nodal
+from bdris_circuit.circuit.circuit import Circuit
+from bdris_circuit.parts.cell import ideal_cell
+from bdris_circuit.parts.line import IMPEDANCE, Line
+from bdris_circuit.synthesis.branches import branch_susceptances, to_matrix
+from bdris_circuit.topology import Topology
+
+
+def blank_board(topology: Topology, frequency: float, z0: float, lines: tuple[Line, ...] = ()) -> Circuit:
+    """Return the circuit with every branch open, which is all that is known before parts are chosen."""
+    return Circuit(topology, (None,) * topology.components, frequency, z0, lines)
+
+
+def line_angles(board: Circuit) -> Reals | None:
+    """Return the electrical length of each link's line in radians, or None on a board without lines."""
+    return (
+        2 * np.pi * board.frequency * np.array([line.delay for line in board.lines]) if board.lines else None
+    )
+
+
+def part_susceptances(board: Circuit, diagonal: Reals, off: Reals) -> Reals:
+    """Return the susceptance that each branch's part needs for these entries of B, all in siemens."""
+    return branch_susceptances(diagonal, off, board.topology, line_angles(board), IMPEDANCE)
+
+
+def with_ideal_parts(board: Circuit, susceptances: Reals) -> Circuit:
+    """Return the board with a lossless part of each susceptance, in siemens."""
+    return replace(board, cells=tuple(ideal_cell(one, board.frequency) for one in susceptances.tolist()))
+
+
+def susceptance_of(circuit: Circuit) -> sparse.csr_array:
+    """Return the imaginary part of the circuit's admittance matrix at its design frequency."""
+    diagonal, off = nodal.matrix_entries(circuit.admittances(circuit.frequency)[0], circuit.topology)
+    return to_matrix(diagonal.imag / circuit.z0, off.imag / circuit.z0, circuit.topology)

@@ -1,0 +1,1 @@
+"""Files out: each exporter turns a `Solution` into text."""

@@ -1,0 +1,1 @@
+"""The best choice of real parts, with their losses in the objective."""

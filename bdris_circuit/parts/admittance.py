@@ -1,0 +1,78 @@
+"""The admittance of cells over frequency, from their elements.
+
+Seen from its ends, every branch is a π network. Arrays of branches hold its three admittances on their last
+axis: from end `a` to ground, from `a` to `b`, and from `b` to ground.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.parts.cell import BIAS, Cell
+
+_Wiring = tuple[tuple[str, str, str, int], ...]
+
+
+class CellArray:
+    """Cells sorted by their wiring, so that all of one wiring are evaluated at once. None is an open branch."""
+
+    def __init__(self, cells: Sequence[Cell | None]) -> None:
+        members: dict[_Wiring, list[tuple[int, int, list[float]]]] = defaultdict(list)
+        self.count = len(cells)
+        self.parts = 0
+        for index, cell in enumerate(cells):
+            if cell is not None:
+                elements = list(cell.elements())
+                wiring = tuple(
+                    (one.kind, one.a, one.b, -1 if place else mount) for mount, place, one in elements
+                )
+                members[wiring].append((index, self.parts, [one.value for *_, one in elements]))
+                self.parts += len(cell.mounts)
+        self._groups = [
+            (wiring, *(np.array(column) for column in zip(*rows, strict=True)))
+            for wiring, rows in members.items()
+        ]
+
+    def admittances(self, frequencies: Reals, scale: Reals | None = None) -> Complexes:
+        """Return the π network of each cell in siemens, as (…, frequencies, cells, 3).
+
+        `scale` (…, parts) multiplies the first element of each part, counted cell by cell and mount by mount.
+        """
+        s = 2j * np.pi * np.asarray(frequencies, dtype=float)[:, None]
+        batch = () if scale is None else scale.shape[:-1]
+        result = np.zeros((*batch, len(s), self.count, 3), complex)
+        for wiring, indices, first_part, values in self._groups:
+            mesh: dict[frozenset[str], Complexes] = {}
+            for (kind, a, b, mount), value in zip(wiring, values.T, strict=True):
+                if scale is not None and mount >= 0:
+                    value = value * scale[..., None, first_part + mount]
+                admittance = 1 / value if kind == "R" else 1 / (s * value) if kind == "L" else s * value
+                _join(mesh, a, b, admittance)
+            _eliminate_inner_nodes(mesh)
+            for column, ends in enumerate((("a", BIAS), ("a", "b"), ("b", BIAS))):
+                result[..., indices, column] = mesh.get(frozenset(ends), 0)
+        return result
+
+
+def to_ground(branches: Complexes) -> Complexes:
+    """Return the admittance at end `a` of π networks whose end `b` is grounded."""
+    return branches[..., 0] + branches[..., 1]
+
+
+def _join(mesh: dict[frozenset[str], Complexes], a: str, b: str, admittance: Complexes) -> None:
+    ends = frozenset((a, b))
+    mesh[ends] = mesh[ends] + admittance if ends in mesh else admittance
+
+
+def _eliminate_inner_nodes(mesh: dict[frozenset[str], Complexes]) -> None:
+    """Replace the star at each inner node by a mesh. Unlike a nodal solve, this subtracts nothing."""
+    inner = sorted({node for ends in mesh for node in ends} - {"a", "b", BIAS})
+    for node in inner:  # the parts' own nodes start with a digit, so they go first
+        star = {min(ends - {node}): mesh.pop(ends) for ends in list(mesh) if node in ends}
+        total = sum(star.values())
+        total = np.where(total == 0, 1e-30, total)  # a lossless series resonance, hit exactly
+        for a, b in combinations(star, 2):
+            _join(mesh, a, b, star[a] * star[b] / total)

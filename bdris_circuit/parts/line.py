@@ -1,0 +1,111 @@
+"""The microstrip that carries a link from its part to the far port."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+
+from bdris_circuit import units
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.parts.schema import Record, Text, quantity
+
+IMPEDANCE = 50.0
+_QUARTER_WAVE_MARGIN = np.radians(25)
+
+
+class Substrate(Record):
+    """A board's dielectric and copper."""
+
+    name: Text
+    er: Annotated[float, quantity("", 1.001, 100)]
+    tan_delta: Annotated[float, quantity("", 0, 0.2)]
+    height: Annotated[float, quantity("m", 1e-6, 2e-2)]
+    thickness: Annotated[float, quantity("m", 1e-8, 1e-3)] = 35e-6
+    resistivity: Annotated[float, quantity("", 0, 1e-5)] = 1.68e-8
+    roughness: Annotated[float, quantity("m", 0, 1e-4)] = 0.15e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A 50 Ω line. Its loss and speed are those at the design frequency, and hold over a sweep."""
+
+    length: float
+    width: float
+    delay: float
+    loss: float
+    """In nepers, over the whole length."""
+    added: float = 0.0
+    """The part of the length that is there only to avoid an odd quarter wave."""
+
+
+def microstrips(distances: Reals, substrate: Substrate, frequency: float) -> tuple[Line, ...]:
+    """Return a line for each distance.
+
+    At an odd quarter wave a series part cannot set the link's transfer admittance, so a line within 25° of
+    one is made longer.
+    """
+    width, gamma = _microstrip(substrate, frequency)
+
+    def line(distance: float) -> Line:
+        past = gamma.imag * distance % np.pi - np.pi / 2
+        added = float(_QUARTER_WAVE_MARGIN - past) / gamma.imag if abs(past) < _QUARTER_WAVE_MARGIN else 0.0
+        length = distance + added
+        return Line(length, width, gamma.imag * length / (2 * np.pi * frequency), gamma.real * length, added)
+
+    distinct, which = np.unique(distances, return_inverse=True)
+    lines = [line(distance) for distance in distinct.tolist()]
+    return tuple(lines[index] for index in which)
+
+
+def propagation(lines: tuple[Line, ...], frequencies: Reals) -> Complexes:
+    """Return γℓ of each line, as (frequencies, lines)."""
+    loss, delay = np.array([(line.loss, line.delay) for line in lines]).reshape(-1, 2).T
+    exponent: Complexes = loss + 2j * np.pi * np.asarray(frequencies)[:, None] * delay
+    return exponent
+
+
+def through_line(cells: Complexes, exponent: Complexes, impedance: float = IMPEDANCE) -> Complexes:
+    """Return the π networks (…, 3) of cells that each have a line, of γℓ `exponent`, after their end `b`."""
+    near, series, far = np.moveaxis(cells, -1, 0)
+    cosh, sinh = np.cosh(exponent), np.sinh(exponent)
+    divisor = cosh + (series + far) * impedance * sinh
+    at_a = near + series * (cosh - 1 + far * impedance * sinh) / divisor
+    at_b = (series * (cosh - 1) + far * cosh + sinh / impedance) / divisor
+    return np.stack([at_a, series / divisor, at_b], axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _microstrip(substrate: Substrate, frequency: float) -> tuple[float, complex]:
+    """Return the width for 50 Ω, to a micrometre, and the propagation constant."""
+    from scipy.optimize import brentq
+    from skrf.frequency import Frequency
+    from skrf.media import MLine
+
+    def medium(width: float) -> MLine:
+        with np.errstate(all="ignore"):  # a perfect conductor has no skin depth
+            return MLine(
+                Frequency.from_f([frequency], unit="Hz"),
+                w=width,
+                h=substrate.height,
+                t=substrate.thickness,
+                ep_r=substrate.er,
+                tand=substrate.tan_delta,
+                rho=substrate.resistivity or 1e-30,
+                rough=substrate.roughness,
+                diel="frequencyinvariant",
+            )
+
+    def mismatch(width: float) -> float:
+        return float(medium(width).z0_characteristic[0].real) - IMPEDANCE
+
+    narrow, wide = substrate.height / 50, substrate.height * 20
+    if not mismatch(narrow) > 0 > mismatch(wide):
+        raise BdrisError(
+            f"substrate {substrate.name!r} has no 50 Ω microstrip at {units.show(frequency, 'Hz')}"
+        )
+    width = max(round(brentq(mismatch, narrow, wide, xtol=1e-10), 6), 1e-6)
+    gamma = complex(medium(width).gamma[0])
+    lossless = substrate.tan_delta == substrate.resistivity == 0
+    return width, complex(0 if lossless else gamma.real, gamma.imag)

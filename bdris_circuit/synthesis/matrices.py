@@ -1,0 +1,148 @@
+"""Between B and Θ, and the graph that a given matrix implies."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.channel import checked_matrix
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.synthesis.branches import branch_susceptances, to_entries, to_matrix
+from bdris_circuit.synthesis.solve import at_ports
+from bdris_circuit.topology import Topology
+
+_EPSILON = 1e-14
+
+
+def to_theta(susceptance: sparse.csr_array, z0: float) -> Complexes:
+    """Return Θ = (I + j·Z0·B)⁻¹(I − j·Z0·B), by a dense solve (Nerini et al. 2024, eq. 3)."""
+    limits.DENSE_PORTS.check(susceptance.shape[0])
+    identity = np.eye(susceptance.shape[0])
+    return 2 * np.linalg.inv(identity + 1j * z0 * susceptance.toarray()) - identity
+
+
+def reflect(susceptance: sparse.csr_array, z0: float, incident: Complexes) -> Complexes:
+    """Return Θ·incident, by a sparse solve."""
+    system = sparse.csc_array(sparse.eye_array(susceptance.shape[0]) + 1j * z0 * susceptance)
+    reflected: Complexes = 2 * splu(system).solve(incident) - incident
+    return reflected
+
+
+def checked_susceptance(values: Any, resolution: float = 0.0) -> tuple[sparse.csr_array, Topology]:
+    """Return a user's B and its graph. `resolution` is the rounding error of its entries."""
+    matrix = sparse.csr_array(values if sparse.issparse(values) else checked_matrix(values, "B"))
+    _check_square(matrix.shape, "B")
+    limits.PORTS.check(matrix.shape[0])
+    if not np.isfinite(matrix.data).all():
+        raise BdrisError("B holds NaN or an infinite value")
+    largest = float(np.abs(matrix.data).max(initial=0))
+    if largest > 1e12:
+        raise BdrisError(
+            f"B holds an entry of {largest:.3g} S, which is a short circuit; it must be in siemens"
+        )
+    if np.abs(matrix.data.imag).max(initial=0) > 1e-9 * largest:
+        meant = (
+            "give Y's imaginary part" if not matrix.data.real.any() else "for a scattering matrix use --theta"
+        )
+        raise BdrisError(f"B is complex, but a susceptance matrix is real; {meant}")
+    matrix = sparse.csr_array(matrix.real, dtype=float)
+    skew = sparse.coo_array(abs(matrix - matrix.T))
+    # Equal entries print alike, but for a last digit that two nearly equal ones may round apart.
+    if skew.data.max(initial=0) > max(1e-9 * largest, min(2.001 * resolution, 1e-3 * largest)):
+        a, b = sorted(int(ends[np.argmax(skew.data)]) for ends in (skew.row, skew.col))
+        half = not (sparse.tril(matrix, -1).count_nonzero() and sparse.triu(matrix, 1).count_nonzero())
+        raise BdrisError(
+            f"B is not symmetric: B[{a + 1},{b + 1}] is {matrix[a, b]:.6g} but B[{b + 1},{a + 1}] is "
+            f"{matrix[b, a]:.6g}; "
+            + ("fill in both triangles" if half else "a reciprocal circuit has them equal")
+        )
+    matrix = (matrix + matrix.T) / 2
+    matrix.data[np.abs(matrix.data) < _EPSILON * largest] = 0
+    matrix.data[np.abs(matrix.data) < 1e-18] = 0
+    return _with_graph(matrix)
+
+
+def from_theta(
+    values: Any, z0: float, resolution: float = 0.0
+) -> tuple[Complexes, sparse.csr_array, Topology]:
+    """Return a user's Θ, its B and its graph. Entries of B that Θ's precision cannot tell from 0 are dropped."""
+    if sparse.issparse(values):
+        limits.DENSE_PORTS.check(max(values.shape))
+        values = values.toarray()
+    theta = np.array(checked_matrix(values, "Θ"))
+    _check_square(theta.shape, "Θ")
+    ports = len(theta)
+    limits.DENSE_PORTS.check(ports)
+    noise = max(min(resolution, 5e-3), _EPSILON)
+    skew = np.abs(theta - theta.T)
+    if skew.max() > max(3 * noise, 1e-6):
+        a, b = np.unravel_index(np.argmax(skew), skew.shape)
+        raise BdrisError(
+            f"Θ is not symmetric: Θ[{a + 1},{b + 1}] and Θ[{b + 1},{a + 1}] differ by {skew.max():.3g}, "
+            "and no reciprocal circuit gives that"
+        )
+    singular = np.linalg.svd(theta, compute_uv=False)
+    defect = float(np.abs(singular - 1).max())
+    if defect > max(3 * noise * np.sqrt(ports), 1e-6):
+        raise BdrisError(
+            f"Θ is not unitary: its singular values run from {singular[-1]:.6g} to {singular[0]:.6g}, "
+            "and those of a lossless circuit are all 1"
+        )
+    noise = max(noise, defect / np.sqrt(ports))  # a matrix from a solver is only as good as it is unitary
+    shifted = np.eye(ports) + (theta + theta.T) / 2
+    if np.linalg.svd(shifted, compute_uv=False)[-1] < max(2 * noise, 1e-10):
+        raise BdrisError(
+            "Θ has an eigenvalue of −1, which is a short circuit and has no susceptance matrix; "
+            "multiply Θ by a common phase, which leaves the power as it is"
+        )
+    inverse = np.linalg.inv(shifted)
+    full = (inverse + inverse.T).imag / z0  # j·Z0·B = 2(I + Θ)⁻¹ − I
+    # An error E in Θ moves the inverse by −inverse·E·inverse.
+    spread = np.linalg.norm(inverse, axis=1)
+    floor = 2 * noise / z0
+    reach = np.minimum(4 * np.outer(spread, spread), 1.5 * np.outer(*[np.abs(inverse).sum(axis=1)] * 2))
+    dropped = np.where(np.abs(full) > floor * reach, 0, full)
+    np.fill_diagonal(dropped, 0)
+    matrix, topology = _with_graph(sparse.csr_array(full - dropped))
+    if dropped.any() and topology.components < 2000:
+        matrix = _refitted(theta, matrix, topology, z0)
+    return theta, _without_faint_shunts(matrix, topology, floor * reach), topology
+
+
+def _refitted(theta: Complexes, matrix: sparse.csr_array, topology: Topology, z0: float) -> sparse.csr_array:
+    """Take one Gauss–Newton step toward Θ on the graph's entries alone, to make up for those dropped."""
+    ports = np.arange(topology.ports)
+    a, b = np.r_[ports, topology.links[:, 0]], np.r_[ports, topology.links[:, 1]]
+    half = (to_theta(matrix, z0) + np.eye(topology.ports)) / 2  # G, with dΘ = −2j·G·d(Z0·B)·G
+    weight = np.where(a == b, 1.0, 2.0)
+    gram = half.conj().T @ half
+    normal = (gram[np.ix_(a, a)] * gram[np.ix_(b, b)] + gram[np.ix_(a, b)] * gram[np.ix_(b, a)]).real
+    miss = half.conj() @ ((theta + theta.T) / 2 + np.eye(topology.ports) - 2 * half) @ half.conj()
+    step = np.linalg.lstsq(normal, -miss[a, b].imag, rcond=1e-12)[0] / (weight * z0)
+    stepped = matrix + to_matrix(step[: topology.ports], step[topology.ports :], topology)
+    return min(matrix, stepped, key=lambda one: float(np.linalg.norm(to_theta(one, z0) - theta)))
+
+
+def _without_faint_shunts(
+    matrix: sparse.csr_array, topology: Topology, uncertainty: Reals
+) -> sparse.csr_array:
+    diagonal, off = to_entries(matrix, topology)
+    shunts = branch_susceptances(diagonal, off, topology)[: topology.ports]
+    links = uncertainty[tuple(topology.links.T)] ** 2
+    faint = shunts**2 <= np.diagonal(uncertainty) ** 2 + at_ports(links, links, topology)
+    return to_matrix(np.where(faint, -at_ports(off, off, topology), diagonal), off, topology)
+
+
+def _with_graph(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Topology]:
+    matrix.eliminate_zeros()
+    upper = sparse.triu(matrix, 1, format="coo")
+    limits.LINKS.check(upper.nnz)
+    return matrix, Topology.from_links(matrix.shape[0], (np.c_[upper.row, upper.col] + 1).tolist())
+
+
+def _check_square(shape: tuple[int, ...], name: str) -> None:
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise BdrisError(f"{name} is {'×'.join(map(str, shape))}, but must be square")

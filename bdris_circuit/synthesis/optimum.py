@@ -1,0 +1,136 @@
+"""The ideal optimum: the waves, the choice of their common phase, and the solve."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import sparse
+
+from bdris_circuit import units
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.channel import Channel
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.synthesis.branches import branch_susceptances, to_matrix
+from bdris_circuit.synthesis.buildable import awkwardness
+from bdris_circuit.synthesis.solve import solve
+from bdris_circuit.synthesis.waves import Waves, best_waves, unit_waves
+from bdris_circuit.topology import Topology
+
+_NUDGE = 1e-3  # costs about 1e-6 of the power
+_BATCH_VALUES = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The entries of the best lossless B, in siemens, and how they came about."""
+
+    diagonal: Reals
+    off: Reals
+    phase: float | None
+    """The common phase of the reflected wave in radians, or None if the channel fixes it."""
+    nudged: bool
+    """Whether the reflected wave was moved a little, since the exact one needs infinite parts."""
+    incident: Complexes
+    reflected: Complexes
+
+
+def optimal_susceptance(
+    channel: Channel,
+    topology: Topology,
+    *,
+    phase: float | None = None,
+    z0: float = units.Z0,
+    frequency: float = units.FREQUENCY,
+) -> sparse.csr_array:
+    """Return the susceptance matrix B, in siemens, that gives the most received power.
+
+    This is Algorithm 1 of Nerini et al. 2024 on a tree, and Algorithm 2 on a forest. `phase` is the common
+    phase of the reflected wave in radians, and 0 gives the paper's solution. By default it is the one whose
+    parts are easiest to buy at `frequency`. With coupling the optimum is exact on a connected graph only.
+
+    >>> from bdris_circuit import tridiagonal
+    >>> optimal_susceptance(Channel([1, 2j], [2, 1]), tridiagonal(2), phase=0).toarray().round(4)
+    array([[-0.0033,  0.01  ],
+           [ 0.01  ,  0.01  ]])
+    """
+    z0, frequency = units.parse_impedance(z0), units.parse_frequency(frequency)
+    best = optimum(channel, topology, phase=phase, z0=z0, frequency=frequency)
+    return to_matrix(best.diagonal, best.off, topology)
+
+
+def optimum(
+    channel: Channel,
+    topology: Topology,
+    *,
+    phase: float | None,
+    z0: float,
+    frequency: float,
+    angles: Reals | None = None,
+) -> Optimum:
+    """Return the ideal optimum. `angles` are the links' electrical lengths, which bear on the best phase."""
+    if not isinstance(channel, Channel) or not isinstance(topology, Topology):
+        raise BdrisError("expected a Channel and then a Topology; wrap a networkx graph as Topology(graph)")
+    if channel.ports != topology.ports:
+        raise BdrisError(f"the channel has {channel.ports} ports, but the topology has {topology.ports}")
+    if phase is not None and not (isinstance(phase, Real) and math.isfinite(phase)):
+        raise BdrisError(f"the phase must be a finite number, not {phase!r}")
+    waves = best_waves(channel, topology.groups)
+    if phase and not waves.phase_is_free:
+        raise BdrisError("a direct link or coupling fixes the common phase; leave the phase out")
+
+    def score(diagonal: Reals, off: Reals) -> Reals:
+        return awkwardness(branch_susceptances(diagonal / z0, off / z0, topology, angles), frequency, z0)
+
+    phases = _scan(topology) if phase is None and waves.phase_is_free else np.array([phase or 0.0])
+    for nudged in (False, True):
+        targets = _nudged(waves, topology) if nudged else [(waves.incident, waves.reflected)]
+        found = [_best_phase(*target, phases, topology, score, len(targets) > 1) for target in targets]
+        index = int(np.argmin([cost for cost, *_ in found]))
+        cost, chosen, diagonal, off = found[index]
+        if np.isfinite(cost):
+            incident, reflected = targets[index]
+            reported = chosen if waves.phase_is_free else None
+            return Optimum(
+                diagonal / z0, off / z0, reported, nudged, incident, reflected * np.exp(1j * chosen)
+            )
+    raise BdrisError("no finite susceptances give the wanted reflection; try another phase or topology")
+
+
+def _scan(topology: Topology) -> Reals:
+    """Return the phases to try. A large surface has unbuyable values at every phase, so it gets fewer."""
+    closed_form = topology.is_forest or topology.has_complete_groups
+    count = 360 if closed_form and topology.components <= 4096 else 24
+    return 2 * np.pi * np.arange(count) / count
+
+
+def _nudged(waves: Waves, topology: Topology) -> list[tuple[Complexes, Complexes]]:
+    """Return a few slightly moved versions of the waves. Dead ports get some voltage, to pass power on."""
+    scale = _NUDGE / np.sqrt(topology.group_sizes[topology.groups])
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((4, topology.ports)))
+    return [unit_waves(waves.incident, waves.reflected + scale * turn, topology.groups) for turn in turns]
+
+
+def _best_phase(
+    incident: Complexes,
+    reflected: Complexes,
+    phases: Reals,
+    topology: Topology,
+    score: Callable[[Reals, Reals], Reals],
+    has_rivals: bool,
+) -> tuple[float, float, Reals, Reals]:
+    """Return the cost, phase and entries of Z0·B of the best phase. The cost is infinite if none is solvable."""
+    found = []
+    for batch in np.array_split(
+        phases, min(len(phases), 1 + len(phases) * topology.components // _BATCH_VALUES)
+    ):
+        diagonal, off = solve(incident, reflected * np.exp(1j * batch)[:, None], topology)
+        diagonal[np.abs(diagonal) < 1e-13] = 0
+        off[np.abs(off) < 1e-13] = 0
+        cost = score(diagonal, off) if has_rivals or len(phases) > 1 else np.zeros(1)
+        cost[np.isnan(diagonal).any(axis=-1)] = np.inf
+        index = int(np.argmin(cost.round(9)))
+        found.append((float(cost[index]), float(batch[index]), diagonal[index].copy(), off[index].copy()))
+        found = [min(found, key=lambda one: one[0])]
+    return found[0]

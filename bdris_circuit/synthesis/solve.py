@@ -1,0 +1,120 @@
+"""The susceptance matrix on a graph that turns one wave into another.
+
+With port voltages v = u + t and currents i = u − t, the condition Θu = t reads j·Z0·B·v = i. The
+functions return the entries of Z0·B: its diagonal (…, N) and its entry for each link (…, L). Where the
+waves are degenerate and no finite B exists, the entries are NaN.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.topology import Topology
+
+_NO_FLOW = 1e-14  # of a group's unit power: the rounding error of its sums
+_SINGULAR = 1e-11  # of the power at an average port
+
+
+def solve(incident: Complexes, reflected: Complexes, topology: Topology) -> tuple[Reals, Reals]:
+    """Return the entries of Z0·B: the only solution on a forest, and the one of least norm otherwise."""
+    if topology.is_forest:
+        return _solve_forest(incident, reflected, topology)
+    voltage, charge = incident + reflected, -1j * (incident - reflected)
+    if topology.has_complete_groups:
+        diagonal, off = _solve_complete(voltage, charge, topology)
+    else:
+        flat = zip(voltage.reshape(-1, topology.ports), charge.reshape(-1, topology.ports), strict=True)
+        entries = np.array([_solve_sparse(v, q, topology) for v, q in flat]).reshape(*voltage.shape[:-1], -1)
+        diagonal, off = entries[..., : topology.ports], entries[..., topology.ports :]
+    return diagonal, off
+
+
+def flows(incident: Complexes, reflected: Complexes, topology: Topology) -> Reals:
+    """Return the real power that each link of a forest carries from its child to its parent."""
+    walk = topology.traversal
+    net = (incident.real**2 + incident.imag**2) - (reflected.real**2 + reflected.imag**2)
+    total = np.zeros((*net.shape[:-1], topology.ports + 1))
+    np.cumsum(net[..., walk.order], axis=-1, out=total[..., 1:])
+    return total[..., walk.last] - total[..., walk.first]
+
+
+def at_ports(at_a: Reals, at_b: Reals, topology: Topology) -> Reals:
+    """Sum, for each port, what its links hold at their ends."""
+    batch = at_a.shape[:-1]
+    rows = np.arange(int(np.prod(batch)))[:, None] * topology.ports
+    a, b = (
+        np.bincount((rows + ends).ravel(), values.ravel(), len(rows) * topology.ports)
+        for ends, values in zip(topology.links.T, (at_a, at_b), strict=True)
+    )
+    return np.asarray(a + b, dtype=float).reshape(*batch, topology.ports)
+
+
+def _solve_forest(incident: Complexes, reflected: Complexes, topology: Topology) -> tuple[Reals, Reals]:
+    """Algorithm 1 in O(N): real power is conserved, so each link carries what enters the subtree below it."""
+    walk = topology.traversal
+    voltage, current = incident + reflected, incident - reflected
+    singular = _SINGULAR / topology.ports
+    across = voltage[..., walk.child].conj() * voltage[..., walk.parent]
+    flow = flows(incident, reflected, topology)
+    off = -flow / np.where(np.abs(across.imag) > singular, across.imag, np.nan)
+    off[np.abs(flow) < _NO_FLOW] = 0
+    stored = off * across.real
+    square = voltage.real**2 + voltage.imag**2
+    reactive = (voltage.conj() * current).imag - at_ports(stored, stored, topology)
+    diagonal = reactive / np.where(square > singular, square, np.nan)
+    unreached = (square <= singular) & (np.abs(current) ** 2 <= singular)
+    if unreached.any():  # such a port may stay open, unless power has to pass through it
+        diagonal[unreached & (at_ports(np.abs(off), np.abs(off), topology) == 0)] = 0
+    return diagonal, off
+
+
+def _solve_complete(voltage: Complexes, charge: Complexes, topology: Topology) -> tuple[Reals, Reals]:
+    """Solve B·X = Q in each group, X and Q being real N×2. The least Frobenius norm has a closed form."""
+    x, q = (np.stack([wave.real, wave.imag], axis=-1) for wave in (voltage, charge))
+    diagonal = np.empty(voltage.shape)
+    off = np.empty((*voltage.shape[:-1], len(topology.links)))
+    sizes = topology.group_sizes[topology.groups]
+    order = np.argsort(topology.groups, kind="stable")
+    place = np.empty(topology.ports, np.intp)
+    for size in np.unique(sizes):
+        members = order[sizes[order] == size].reshape(-1, size)
+        place[members.ravel()] = np.arange(members.size)
+        x_g, q_g = x[..., members, :], q[..., members, :]
+        inverse = np.linalg.pinv(x_g, rcond=1e-9)
+        half = (q_g - inverse.swapaxes(-1, -2) @ (x_g.swapaxes(-1, -2) @ q_g) / 2) @ inverse
+        blocks = half + half.swapaxes(-1, -2)
+        blocks[np.abs(blocks @ x_g - q_g).max(axis=(-1, -2)) > 1e-7] = np.nan
+        blocks[np.abs(x_g).max(axis=(-1, -2)) ** 2 <= _SINGULAR / topology.ports] = np.nan
+        diagonal[..., members] = np.diagonal(blocks, axis1=-2, axis2=-1)
+        inside = sizes[topology.links[:, 0]] == size
+        a, b = place[topology.links[inside]].T
+        off[..., inside] = blocks[..., a // size, a % size, b % size]
+    return diagonal, off
+
+
+def _solve_sparse(voltage: Complexes, charge: Complexes, topology: Topology) -> Reals:
+    """Solve the paper's system A·x = b on any graph, for the B of least Frobenius norm."""
+    ports, (a, b) = np.arange(topology.ports), topology.links.T
+    columns = topology.ports + np.arange(len(a))
+    weight = np.sqrt(0.5)  # a link's entry stands twice in B
+    system = sparse.csr_array(
+        (
+            np.r_[voltage, weight * voltage[b], weight * voltage[a]],
+            (np.r_[ports, a, b], np.r_[ports, columns, columns]),
+        )
+    )
+    system, target = sparse.vstack([system.real, system.imag], format="csr"), np.r_[charge.real, charge.imag]
+    # Power balance makes one equation of each group redundant. A small shift lets the normal equations
+    # factor, and refinement takes its effect out again.
+    shift = sparse.eye_array(len(target)) * (
+        1e-13 * (1 + topology.degrees.max()) / topology.group_sizes.min()
+    )
+    factors = splu(sparse.csc_array(system @ system.T + shift))
+    entries = np.zeros(topology.components)
+    for _ in range(8):
+        entries += system.T @ factors.solve(target - system @ entries)
+    if np.abs(target - system @ entries).max() > 1e-8:
+        entries[:] = np.nan
+    entries[topology.ports :] *= weight
+    return entries

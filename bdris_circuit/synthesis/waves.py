@@ -1,0 +1,169 @@
+"""The waves that the surface should turn into each other, and the beamformers that go with them.
+
+Functions on bare arrays take any number of leading batch axes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from bdris_circuit.arrays import Complexes, Indices, Reals
+from bdris_circuit.channel import Channel
+
+_STARTS = 8
+_STEPS = 300
+_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The condition Θ·incident = reflected. Both have unit norm in each group of ports."""
+
+    incident: Complexes
+    reflected: Complexes
+    phase_is_free: bool
+    """Whether a common phase of `reflected` leaves the power as it is."""
+
+
+def group_norms(wave: Complexes, groups: Indices) -> Reals:
+    """Return the norm of the wave's part in each group."""
+    power = wave.real**2 + wave.imag**2
+    if np.any(np.diff(groups) < 0):
+        order = np.argsort(groups, kind="stable")
+        power, groups = power[..., order], groups[order]
+    return np.sqrt(np.add.reduceat(power, np.flatnonzero(np.diff(groups, prepend=-1)), axis=-1))
+
+
+def unit_waves(incident: Complexes, reflected: Complexes, groups: Indices) -> tuple[Complexes, Complexes]:
+    """Scale both waves to unit norm in each group. A group that one misses is left as open circuits."""
+    into, out = group_norms(incident, groups)[..., groups], group_norms(reflected, groups)[..., groups]
+    live = (into > 0) & (out > 0)
+    if live.all():
+        return incident / into, reflected / out
+    idle = 1 / np.sqrt(np.bincount(groups)[groups])
+    return (
+        np.where(live, incident / np.where(live, into, 1), idle),
+        np.where(live, reflected / np.where(live, out, 1), idle),
+    )
+
+
+def alternate(
+    h_ri: Complexes,
+    h_it: Complexes,
+    h_rt: Complexes,
+    groups: Indices,
+    precoder: Complexes,
+    combiner: Complexes,
+) -> Iterator[tuple[Complexes, Complexes, Reals]]:
+    """Yield the precoder, combiner and gain of each round of Algorithm 2 (Nerini et al. 2024), without end.
+
+    No B is needed on the way: the best Θ of group g gives h_g Θ_g = ‖h_g‖ (H_g w)ᴴ / ‖H_g w‖.
+    """
+    h_ir, h_ti, h_tr = (matrix.conj().swapaxes(-1, -2) for matrix in (h_ri, h_it, h_rt))
+    while True:
+        incident, wanted = _times(h_it, precoder), _times(h_ir, combiner)
+        into, out = group_norms(incident, groups), group_norms(wanted, groups)
+        direct = np.sum(combiner.conj() * _times(h_rt, precoder), axis=-1, keepdims=True)
+        yield precoder, combiner, (np.abs(direct[..., 0]) + np.sum(into * out, axis=-1)) ** 2
+        turn = np.exp(1j * np.angle(direct))
+        precoder = _unit(
+            turn * _times(h_tr, combiner) + _times(h_ti, _ratio(out, into)[..., groups] * incident)
+        )
+        if h_ri.shape[-2] > 1:
+            into = group_norms(_times(h_it, precoder), groups)
+            arriving = _times(h_rt, precoder)
+            turn = np.exp(1j * np.angle(np.sum(combiner.conj() * arriving, axis=-1, keepdims=True)))
+            combiner = _unit(arriving / turn + _times(h_ri, _ratio(into, out)[..., groups] * wanted))
+
+
+def dominant(matrix: Complexes) -> Complexes:
+    """Return the dominant right singular vector, which is exactly 1 for a single column."""
+    if matrix.shape[-1] == 1:
+        return np.ones((*matrix.shape[:-2], 1), complex)
+    vector: Complexes = np.linalg.svd(matrix, full_matrices=False).Vh[..., 0, :].conj()
+    return vector
+
+
+def best_waves(channel: Channel, groups: Indices) -> Waves:
+    """Return the waves that give the most power. With coupling, that holds for a single group only."""
+    precoder, combiner, _ = _beamformers(*_decoupled(channel), groups)
+    incident, wanted = channel.h_it @ precoder, channel.h_ri.conj().T @ combiner
+    direct = combiner.conj() @ channel.direct @ precoder
+    if (coupling := channel.coupling) is not None:
+        # A lossless network can send out any wave on an ellipsoid; take its point furthest along h_RI.
+        radiated = np.eye(channel.ports) - coupling.conj().T @ coupling
+        centre, axis = np.linalg.solve(radiated, np.c_[coupling.conj().T @ incident, wanted]).T
+        radius = np.sqrt(np.vdot(incident, incident).real + np.vdot(centre, radiated @ centre).real)
+        turn = np.exp(1j * np.angle(direct + np.vdot(wanted, centre)))
+        reflected = centre + turn * axis * radius / np.sqrt(np.vdot(wanted, axis).real)
+        return Waves(*unit_waves(incident + coupling @ reflected, reflected, groups), phase_is_free=False)
+    reflected = wanted * np.exp(1j * np.angle(direct))
+    return Waves(*unit_waves(incident, reflected, groups), phase_is_free=channel.h_rt is None)
+
+
+def bound(channel: Channel) -> float:
+    """Return the gain that no passive surface exceeds: (‖h_RT‖ + ‖h_RI‖‖H_IT‖)² if there is no coupling."""
+    if channel.coupling is not None:
+        return reachable_gain(channel)
+    h_ri, h_it, h_rt = (np.linalg.norm(matrix, 2) for matrix in (channel.h_ri, channel.h_it, channel.direct))
+    return float((h_rt + h_ri * h_it) ** 2)
+
+
+def reachable_gain(channel: Channel) -> float:
+    """Return the gain of a lossless connected surface.
+
+    It is below `bound` only if a direct link and the surface favour different beamformers.
+    """
+    return _beamformers(*_decoupled(channel), np.zeros(channel.ports, np.intp))[2]
+
+
+def _decoupled(channel: Channel) -> tuple[Complexes, Complexes, Complexes]:
+    """Return h_RI, H_IT and h_RT of the uncoupled channel in which a connected surface does as well."""
+    if channel.coupling is None:
+        return channel.h_ri, channel.h_it, channel.direct
+    left, singular, right = np.linalg.svd(channel.coupling)
+    boost = 1 / np.sqrt(1 - singular**2)
+    h_ri, h_it = channel.h_ri @ right.conj().T * boost, boost[:, None] * (left.conj().T @ channel.h_it)
+    return h_ri, h_it, channel.direct + h_ri * singular @ h_it
+
+
+def _beamformers(
+    h_ri: Complexes, h_it: Complexes, h_rt: Complexes, groups: Indices
+) -> tuple[Complexes, Complexes, float]:
+    """Return the best precoder, combiner and gain of several runs of Algorithm 2."""
+    starts = [dominant(h_it)[None], dominant(h_ri.conj().T)[None]]
+    closed_form = h_rt.size == 1 or not (groups.any() or h_rt.any())
+    if not closed_form:
+        rng = np.random.default_rng(0)
+        for side, direct in enumerate((h_rt, h_rt.conj().T)):
+            if (size := direct.shape[1]) > 1:
+                drawn = rng.standard_normal((_STARTS - 2, size, 2)) @ np.array([1, 1j])
+                starts[side] = np.vstack([starts[side], dominant(direct), _unit(drawn)])
+            else:
+                starts[side] = np.ones((_STARTS, 1), complex)
+    previous = np.zeros(1)
+    for state in islice(alternate(h_ri, h_it, h_rt, groups, *starts), 1 if closed_form else _STEPS):
+        precoder, combiner, gain = state
+        if np.all(gain - previous <= _TOLERANCE * gain.max()):
+            break
+        previous = gain
+    best = int(np.argmax(gain >= gain.max() * (1 - 1e-9)))  # the first of equals, whatever the rounding
+    return precoder[best], combiner[best], float(gain[best])
+
+
+def _times(matrix: Complexes, vector: Complexes) -> Complexes:
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def _ratio(above: Reals, below: Reals) -> Reals:
+    ratio: Reals = np.divide(above, below, out=np.zeros_like(above), where=below > 0)
+    return ratio
+
+
+def _unit(vector: Complexes) -> Complexes:
+    """Scale to unit norm. A zero vector has no direction, and gets an arbitrary one."""
+    vector = np.where(vector.any(axis=-1, keepdims=True), vector, 1)
+    unit: Complexes = vector / np.linalg.norm(vector, axis=-1, keepdims=True)
+    return unit
