@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from bdris_circuit.errors import BdrisError, warn
+from bdris_circuit.errors import BdrisError
 from bdris_circuit.readers.text import quoted
 
 UNSIGNED = r"(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eEdD][+-]?\d++)?"
@@ -27,6 +27,11 @@ _POWER_OF_TEN = re.compile(
 _RAISED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _FLOAT = str.maketrans(",dD", ".ee", " *ijIJm")
 _DIGITS = re.compile(r"(\d*)[.,]?(\d*)(?:[eEdD]([+-]?\d{1,3}))?", re.ASCII)
+_NO_VALUE = re.compile(
+    r"[+(-]*(?:nan|inf)(?:inity|[ij]?\b.*)|n/?a|<na>|null|none|#\S+|-|\?+|\.\.\.|[…⋮⋯⋱]", re.I
+)
+_NUMBER_SIGNS = re.compile(r"[\s+\-(\[.,;|&]*+\d(?:[\d\s+\-()\[\].,;|&*eEij]|(?i:nan|inf))*+")
+_DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[.-]\d\d?[.-](?:19|20)\d\d)\b")
 _LONGEST = 200
 _ROUNDEST = 0.02  # nobody prints a matrix so coarsely that rounding reaches 2 % of its largest entry
 
@@ -92,20 +97,27 @@ def resolution(cells: Iterable[str], largest: float) -> float:
     return error if error <= _ROUNDEST * largest else 0.0
 
 
-def check_last_number(last: str, others: Sequence[str], line: int, source: str) -> None:
-    """Catch a file that ends inside its last number, from the form that the other numbers share."""
+def shortened_end(last: str, others: Sequence[str], line: int) -> list[str]:
+    """Refuse a file that ends inside its last number, or return a doubt where it may have been typed so."""
     forms = {_form(other) for other in others} - {""}
     if len(others) < 2 or len(forms) != 1:
-        return
+        return []
     usual, form = forms.pop(), _form(last)
     if form == usual or not usual.startswith(form) or (last == "0" and last in others):
-        return
+        return []
     doubt = f"line {line}: the file ends in {quoted(last)}, which is shorter than the numbers before it"
     if "e" in usual or len(usual) > 6:
         raise BdrisError(f"{doubt}, so it seems to be cut short; if it is whole, end it with a line break")
-    warn(f"{source}: {doubt}; check that it was not cut short")
+    return [f"{doubt}; check that it was not cut short"]
 
 
 def _form(cell: str) -> str:
     """Return what follows the whole part, with all digits and signs alike: `.000e+00`."""
     return re.sub(r"\d", "0", cell.lstrip("+-(").lstrip("0123456789")).replace("-", "+").lower()
+
+
+def is_broken_number(cell: str) -> bool:
+    """Whether a cell stands where a number was meant, but is none: `1.2.3`, `NaN`, `#DIV/0!`, `...`."""
+    if _NO_VALUE.fullmatch(cell):
+        return True
+    return bool(_NUMBER_SIGNS.fullmatch(cell)) and not _DATE.match(cell) and number(cell) is None

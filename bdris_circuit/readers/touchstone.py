@@ -31,7 +31,7 @@ _LARGEST = 1e30
 
 
 def read_touchstone(path: FilePath) -> Network:
-    """Return the S-parameters of a Touchstone file, in rising frequency and at its own reference impedance."""
+    """Return the S-parameters of a Touchstone file, in rising frequency, at its own reference impedance."""
     with located(path):
         text = read_text(path)
         name = Path(path).name
@@ -86,7 +86,7 @@ def _parsed(header: Header, options: Options, ports: int, points: list[Point]) -
         sound = (np.abs(values) < _LARGEST).all(axis=(1, 2)) & (frequencies >= 0) & (frequencies < _LARGEST)
     if not sound.all():
         raise BdrisError(
-            f"line {points[np.argmin(sound)].line}: this point has a negative frequency or a value out of range"
+            f"line {points[np.argmin(sound)].line}: the frequency is negative or a value is out of range"
         )
     return frequencies, values
 

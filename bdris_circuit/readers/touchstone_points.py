@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 
 from bdris_circuit import limits
-from bdris_circuit.errors import BdrisError, located
-from bdris_circuit.readers.numerals import check_last_number
+from bdris_circuit.errors import BdrisError, located, warn
+from bdris_circuit.readers.numerals import shortened_end
 from bdris_circuit.readers.text import numbered_lines, plain, quoted
 from bdris_circuit.readers.touchstone_header import Header
 
@@ -46,7 +46,8 @@ def split_points(text: str, named_ports: int | None, source: str) -> tuple[Heade
     _check_counts(header, ports, points)
     if not text[-1].isspace() and text.endswith(points[-1].lines[-1][-1]) and scan.last_data == line:
         *others, last = (point.lines[-1].rsplit(None, 1)[-1] for point in points[-20:])
-        check_last_number(last, others + points[-1].lines[-1].split()[-3:0:-2], line, source)
+        for doubt in shortened_end(last, others + points[-1].lines[-1].split()[-3:0:-2], line):
+            warn(f"{source}: {doubt}")
     return header, ports, points
 
 
@@ -192,7 +193,10 @@ def _check_counts(header: Header, ports: int, points: list[Point]) -> None:
     needed = header.numbers_in_point(ports)
     for point in points:
         if point.count != needed:
-            cut = point is points[-1] and point.count < needed
+            whole_lines = point.count - len(point.lines[-1].split())
+            cut = point is points[-1] and (point.count < needed or whole_lines == needed)
+            if cut and whole_lines == needed:
+                point = Point(point.line + len(point.lines) - 1, point.count - needed)
             raise BdrisError(
                 f"line {point.line}: the point that starts here has {point.count:,} numbers, but one of a "
                 f"{ports}-port has {needed:,}; "

@@ -1,0 +1,119 @@
+"""MAT-files of version 7.3, which are HDF5, and plain HDF5 files."""
+
+import io
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from bdris_circuit import limits
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.readers.sparse import from_compressed
+from bdris_circuit.readers.text import unpacking
+from bdris_circuit.readers.variables import DEEPEST_STRUCT, Contents, Variable, check_entries
+
+_KIND = "MAT-file (v7.3) or HDF5 file"
+_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+def hdf5_variables(content: bytes) -> list[Variable]:
+    """Return the numeric arrays of the file, with those inside structs and cells."""
+    with unpacking(_KIND):
+        file = h5py.File(io.BytesIO(content), "r")
+        return list(_Walk(file, content.startswith(b"MATLAB")).variables(file, "", 0))
+
+
+class _Walk:
+    """One pass over a file, whose groups and references may form loops."""
+
+    def __init__(self, file: Any, is_matlab: bool) -> None:
+        self._file = file
+        self._is_matlab = is_matlab
+        self._visits = count()
+
+    def variables(self, node: Any, name: str, depth: int) -> Iterator[Variable]:
+        limits.VARIABLES.check(next(self._visits), "save only the variables that are needed")
+        if depth > DEEPEST_STRUCT:
+            raise BdrisError(f"structs and cells are nested more than {DEEPEST_STRUCT} deep")
+        if isinstance(node, h5py.Group) and "MATLAB_sparse" in node.attrs:
+            shape = (int(node.attrs["MATLAB_sparse"]), len(_member(node, "jc")) - 1)
+            yield Variable(name, shape, partial(_sparse, node, shape))
+        elif isinstance(node, h5py.Group):
+            for field in node:
+                if not field.startswith("#") and (member := _member(node, field)) is not None:
+                    yield from self.variables(member, f"{name}.{field}" if name else field, depth + 1)
+        elif not isinstance(node, h5py.Dataset) or node.shape is None:
+            return
+        elif h5py.check_ref_dtype(node.dtype):
+            yield from self._referenced(node, name, depth)
+        elif "MATLAB_empty" in node.attrs:
+            yield Variable(name, (0, 0), lambda: Contents(np.empty((0, 0))))
+        elif _is_numeric(node):
+            # MATLAB stores column by column, so that HDF5 sees the transpose.
+            turned = self._is_matlab or "MATLAB_class" in node.attrs
+            yield Variable(name, node.shape[:: -1 if turned else 1], partial(_dense, node, turned))
+
+    def _referenced(self, node: Any, name: str, depth: int) -> Iterator[Variable]:
+        """Yield the content of a cell array, or of one field across a struct array."""
+        limits.VARIABLES.check(node.size, "save only the variables that are needed")
+        owner, _, field = name.rpartition(".")
+        is_cell = "MATLAB_class" in node.attrs or not owner
+        for index, reference in enumerate(_stored(node).ravel(), 1):
+            member = f"{name}{{{index}}}" if is_cell else f"{owner}({index}).{field}"
+            if reference:
+                yield from self.variables(
+                    self._file[reference], name if node.size == 1 else member, depth + 1
+                )
+
+
+def _member(group: Any, name: str) -> Any:
+    """Return a member of a group, or None for a link, which may lead into another file."""
+    return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+
+
+def _is_numeric(dataset: Any) -> bool:
+    if "MATLAB_object_decode" in dataset.attrs or dataset.dtype == np.uint16:  # MATLAB's objects and text
+        return "MATLAB_int_decode" not in dataset.attrs and "MATLAB_object_decode" not in dataset.attrs
+    if dataset.dtype.names in _PARTS:
+        return all(dataset.dtype[part].kind in "iuf" for part in dataset.dtype.names)
+    return dataset.dtype.kind in "biufc"
+
+
+def _stored(dataset: Any) -> NDArray[Any]:
+    if dataset.external or dataset.is_virtual:
+        raise BdrisError("a matrix is stored in another file; save it into this one")
+    for shape in (dataset.shape, dataset.chunks or ()):
+        check_entries(shape)
+    limits.UNPACKED_BYTES.check(dataset.size * dataset.dtype.itemsize)
+    return np.asarray(dataset[()])
+
+
+def _numbers(dataset: Any) -> NDArray[Any]:
+    if not _is_numeric(dataset):
+        raise ValueError("a matrix does not hold numbers")
+    stored = _stored(dataset)
+    if not stored.dtype.names:
+        return stored
+    real, imaginary = (stored[part] for part in stored.dtype.names)
+    values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
+    values.imag = imaginary
+    return values
+
+
+def _dense(dataset: Any, turned: bool) -> Contents:
+    with unpacking(_KIND):
+        values = _numbers(dataset)
+    return Contents(values.T if turned else values)
+
+
+def _sparse(group: Any, shape: tuple[int, int]) -> Contents:
+    with unpacking(_KIND):
+        values, rows, starts = (
+            _numbers(_member(group, name)).ravel() if name in group else np.empty(0)
+            for name in ("data", "ir", "jc")
+        )
+        return Contents(from_compressed(values, rows, starts, shape, by_column=True))

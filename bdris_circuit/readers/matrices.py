@@ -1,0 +1,81 @@
+"""A susceptance or scattering matrix that the user already has."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, issparse
+
+from bdris_circuit import limits
+from bdris_circuit.errors import BdrisError, located, warn
+from bdris_circuit.readers.sources import Source
+from bdris_circuit.readers.text import FilePath
+from bdris_circuit.readers.variables import chosen, printable
+
+_SUSCEPTANCE = ("b", "susceptance", "susceptancematrix")
+_THETA = ("theta", "θ", "scattering", "scatteringmatrix")
+_LARGEST_USUAL = 1.0  # siemens: 66 pF at 2.4 GHz
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A square matrix of finite numbers, and how precisely its file gave them."""
+
+    values: NDArray[Any] | csr_array
+    resolution: float
+    """The largest rounding error of a real or imaginary part. Zero for doubles and short exact numbers."""
+
+
+def read_susceptance(path: FilePath) -> Matrix:
+    """Return the matrix B in siemens. `file:name` picks one of several in a file."""
+    matrix = _read_square(path, "B", _SUSCEPTANCE, _THETA)
+    largest = abs(matrix.values).max(axis=1)
+    typical = float(np.median(largest.toarray() if issparse(largest) else largest))
+    if typical >= _LARGEST_USUAL:
+        warn(
+            f"{path}: entries of about {typical:.3g} S are very large for a susceptance; "
+            "if they are in millisiemens, divide them by 1000, and if they are normalised, by Z0"
+        )
+    return matrix
+
+
+def read_theta(path: FilePath) -> Matrix:
+    """Return the scattering matrix Θ. `file:name` picks one of several in a file."""
+    return _read_square(path, "Θ", _THETA, _SUSCEPTANCE)
+
+
+def _read_square(path: FilePath, symbol: str, keys: tuple[str, ...], other_keys: tuple[str, ...]) -> Matrix:
+    source = Source.at(path)
+    with located(source.file):
+        variable = chosen(source.variables("square"), keys, Path(source.file).name, square=True)
+        contents = source.load(variable)
+        values = contents.values if issparse(contents.values) else np.atleast_2d(contents.values.squeeze())
+        if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.shape[0]:
+            shape = "×".join(map(str, values.shape))
+            raise BdrisError(
+                f"{symbol} must be square, with a row and a column for each port, but is {shape}"
+            )
+        if not issparse(values):
+            limits.DENSE_PORTS.check(len(values), "save it as a sparse matrix")
+        _check_finite(values, symbol)
+    if source.name is None and variable.is_called(other_keys):
+        warn(
+            f"{path}: the matrix is called {printable(variable.name)}, but is read as {symbol}; check --theta"
+        )
+    return Matrix(values, contents.resolution or 0.0)
+
+
+def _check_finite(values: Any, symbol: str) -> None:
+    entries = values.tocoo() if issparse(values) else None
+    numbers = values.ravel() if entries is None else entries.data
+    with np.errstate(all="ignore"):
+        faulty = np.flatnonzero(~(np.abs(numbers) < 1e150))
+    if len(faulty):
+        first = faulty[0]
+        row, column = (
+            divmod(first, len(values)) if entries is None else (entries.row[first], entries.col[first])
+        )
+        fault = "NaN" if np.isnan(numbers[first]) else "an infinite or huge value"
+        raise BdrisError(f"{symbol} holds {fault} in row {row + 1}, column {column + 1}")

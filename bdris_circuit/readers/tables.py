@@ -1,0 +1,142 @@
+"""Finds the blocks of numbers in a grid, among titles, notes and empty rows."""
+
+import cmath
+import re
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Indices
+from bdris_circuit.readers.blocks import BLANK, BROKEN, NUMBER, TEXT, Block, Cells, stem
+from bdris_circuit.readers.grids import Grid
+from bdris_circuit.readers.labels import counts_up, without_labels
+from bdris_circuit.readers.numerals import is_broken_number, number
+from bdris_circuit.readers.variables import Expected, Variable
+
+_SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|max|min)\W*", re.IGNORECASE)
+
+
+def tables(grid: Grid, expected: Expected) -> list[Variable]:
+    """Return each block of numbers in a grid. A row of words separates one block from the next."""
+    cells = _classified(grid)
+    blocks = []
+    for headings, rows in _runs(cells):
+        limits.VARIABLES.check(len(blocks))
+        blocks.append(without_labels(_without_notes(cells, headings, rows), expected))
+    blocks = [block for block in blocks if not _is_settings(block)] or blocks
+    variables = []
+    for count, block in enumerate(blocks, 1):
+        title = _title(block)
+        name = ".".join(filter(None, (grid.name, title or f"table{count}")))
+        if len(blocks) == 1:
+            name = grid.name or title or "table"
+        variables.append(Variable(name, block.shape, partial(block.contents, expected)))
+    return variables
+
+
+def _classified(grid: Grid) -> Cells:
+    width = max((len(row) for _, row in grid.rows), default=0)
+    limits.TABLE_CELLS.check(len(grid.rows) * width, "save the matrix as .mat or .npz")
+    kinds = np.full((len(grid.rows), width), BLANK, dtype=np.int8)
+    values = np.zeros(kinds.shape, dtype=complex)
+    for index, (_, row) in enumerate(grid.rows):
+        numbers = [0j if cell in ("", "0") else number(cell) for cell in row]
+        if {"i", "j"} <= set(row[:4]):  # the headings of two indices, not √−1
+            numbers = [
+                None if cell in ("i", "j") else value for cell, value in zip(row, numbers, strict=True)
+            ]
+        kinds[index, : len(row)] = list(map(_kind, row, numbers))
+        values[index, : len(row)] = [value or 0 for value in numbers]
+    return Cells(grid, kinds, values)
+
+
+def _kind(cell: str, value: complex | None) -> int:
+    if value is None:
+        return BROKEN if is_broken_number(cell) else TEXT
+    if not cell:
+        return BLANK
+    return NUMBER if cmath.isfinite(value) else BROKEN
+
+
+def _runs(cells: Cells) -> Iterator[tuple[list[int], list[int]]]:
+    """Yield the rows of words above each run of rows with numbers, and the run."""
+    has_numbers = cells.numeric.any(axis=1).tolist()
+    headings: list[int] = []
+    rows: list[int] = []
+    for row in np.flatnonzero(cells.kinds.any(axis=1)).tolist():
+        if has_numbers[row] or (rows and _is_row_without_values(cells, row, rows[-1])):
+            rows.append(row)
+        elif not rows:
+            headings.append(row)
+        elif not _is_repeated_heading(cells, row, headings):
+            yield headings, rows
+            headings, rows = [row], []
+    if rows:
+        yield headings, rows
+
+
+def _is_row_without_values(cells: Cells, row: int, above: int) -> bool:
+    words = cells.words(row)
+    return len(words) == 1 and stem(words[0]) != words[0] and stem(words[0]) == stem(cells.words(above)[0])
+
+
+def _is_repeated_heading(cells: Cells, row: int, headings: list[int]) -> bool:
+    words = cells.words(row)
+    return bool(headings) and len(words) > 1 and words == cells.words(headings[-1])
+
+
+def _without_notes(cells: Cells, headings: list[int], run: list[int]) -> Block:
+    """Drop lines such as `Frequency, 2.4e9` or `Total, …` from both ends of a run."""
+    rows: Indices = np.array(run)
+    numbers, texts = cells.numeric[rows].sum(axis=1), (cells.kinds[rows] == TEXT).sum(axis=1)
+    ranking = rows[np.lexsort((-texts, numbers))][::-1]
+    model = next((row for row in ranking[:2] if not counts_up(cells.numbers(row))), ranking[0])
+    doubts: list[str] = []
+    first, end = 0, len(run)
+    while run[first] != model and _is_note(cells, run[first], model, doubts):
+        first += 1
+    while run[end - 1] != model and _is_note(cells, run[end - 1], model, doubts):
+        end -= 1
+    if end - first > 1 and _SUMMARY.fullmatch(cells.words(run[end - 1])[0]):
+        end -= 1
+    rows = rows[first:end]
+    filled = np.flatnonzero(cells.numeric[rows].any(axis=0))
+    return Block(cells, headings + run[:first], rows, np.arange(filled[0], filled[-1] + 1), doubts=doubts)
+
+
+def _is_note(cells: Cells, row: int, model: int, doubts: list[str]) -> bool:
+    """Whether a row is too unlike the model row to be data. A mere typing error must not pass as a note."""
+    text, numeric, usual = cells.kinds[row] == TEXT, cells.numeric[row], cells.numeric[model]
+    if not text.any() or (usual.sum() > 1 and np.array_equal(numeric, usual)):
+        return False
+    if numeric.sum() > 2 and text.sum() == 1 and counts_up(cells.numbers(row)):
+        return False
+    label, model_label = cells.words(row)[0], cells.words(model)[0]
+    if not (text & (cells.kinds[model] != TEXT)).any():
+        numbered = stem(model_label) != model_label or cells.kinds[row].all() != cells.kinds[model].all()
+        return bool(stem(label) != stem(model_label) and numbered and numeric.sum() < usual.sum())
+    starts_with_text = number(label) is None
+    as_long = np.count_nonzero(cells.kinds[row]) == np.count_nonzero(cells.kinds[model])
+    surplus = text.sum() - numeric.sum()
+    if surplus + starts_with_text + (not as_long) < 1 and (as_long or not starts_with_text):
+        return False
+    if (as_long and surplus == 0) or (numeric.sum() == usual.sum() == 1 and not starts_with_text):
+        doubts.append(f"{cells.grid.place(row)} is skipped as a note; if it holds data, remove its words")
+    return True
+
+
+def _is_settings(block: Block) -> bool:
+    """Whether a block is only words with a number or two, such as `Frequency, 2.4e9` and `Z0, 50`."""
+    cells = block.cells
+    labels = [cells.words(row)[0] for row in block.rows[:50]]
+    worded = (cells.kinds[block.rows] == TEXT).any(axis=1).all()
+    numbers = cells.numeric[block.rows].sum(axis=1)
+    is_prose = ((cells.kinds[block.rows] == TEXT).sum(axis=1) >= numbers).all()
+    return bool(worded and is_prose and len(set(map(stem, labels))) == len(labels))
+
+
+def _title(block: Block) -> str:
+    titles = [block.cells.words(row) for row in block.headings[-5:] if row != block.header]
+    return " ".join(titles[-1])[:60].rstrip(":= ") if titles else ""
