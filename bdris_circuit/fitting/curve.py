@@ -1,0 +1,93 @@
+"""A smooth curve through the choices of a branch, so that they can be searched with gradients.
+
+The curve runs in the plane of the reflection Γ = (1 − y)/(1 + y), where y is an admittance times Z0. There a
+series resonance is an ordinary point. A position on it is half the length travelled, which is arctan(Z0·b)
+but for a constant if there is no loss. At each end the curve slows down and turns back, so that positions
+need no bounds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdris_circuit.arrays import Complexes, Indices, Reals
+
+POINTS = 4096
+_TURN = 0.08  # the length over which the curve slows down before an end
+_BLUR = 0.015  # the length over which the loss is smoothed; it has a corner at the open circuit
+
+
+def reflection(admittance: Complexes) -> Complexes:
+    """Return Γ of an admittance times Z0. The map is its own inverse."""
+    return (1 - admittance) / (1 + admittance)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One period of a curve."""
+
+    period: float
+    table: Complexes
+    """Γ at `POINTS` + 1 even steps."""
+    stops: Reals
+    """The rising positions of the choices. A lossless curve of any value has none."""
+    angles: Reals
+    """arctan(Z0·b) over the outward half of the table, without jumps."""
+
+    @classmethod
+    def lossless(cls) -> "Curve":
+        """Return the curve of ideal parts, on which the position is arctan(Z0·b)."""
+        positions = np.linspace(0, np.pi, POINTS + 1)
+        # Just inside the unit circle, so that a short circuit stays finite.
+        return cls(np.pi, (1 - 1e-9) * np.exp(-2j * positions), np.zeros(0), positions)
+
+    @classmethod
+    def through(cls, admittances: Complexes) -> "Curve":
+        """Return the curve through these admittances times Z0, in their order."""
+        gamma = reflection(admittances)
+        radius, start = np.abs(gamma), -np.angle(gamma) / 2
+        # Susceptance rises with capacitance (Foster), so only a short step can lead backward.
+        turns = (np.diff(start) + 0.25) % np.pi - 0.25
+        angle = start[0] + np.r_[0, np.cumsum(turns)]
+        length = np.r_[0, np.cumsum(np.hypot(turns, np.diff(radius) / 2) + 1e-9)]
+        total = max(float(length[-1]), 1e-6)
+        turn = min(_TURN, total / 4)
+        half = total + 2 * turn
+        positions = np.linspace(0, half, POINTS // 2 + 1)
+        near, far = (np.maximum(2 * turn - gap, 0) ** 2 / (4 * turn) for gap in (positions, half - positions))
+        travelled = positions - turn + near - far
+        width = min(_BLUR / positions[1], POINTS / 32)
+        taps = np.exp(-0.5 * (np.arange(-int(3 * width), int(3 * width) + 1) / width) ** 2)
+        padded = np.pad(np.interp(travelled, length, radius), len(taps) // 2, mode="reflect")
+        radii = np.convolve(padded, taps / taps.sum(), mode="valid")
+        angles = np.interp(travelled, length, angle)
+        outward = np.minimum(radii, 1 - 1e-9) * np.exp(-2j * angles)
+        return cls(2 * half, np.r_[outward, outward[-2::-1]], np.interp(length, travelled, positions), angles)
+
+    def position(self, susceptance: Reals) -> Reals:
+        """Return the position nearest to each susceptance times Z0, short of the ends, where nothing moves."""
+        wanted = np.arctan(susceptance)
+        if not len(self.stops):
+            return wanted
+        rising = np.maximum.accumulate(self.angles)
+        middle = (rising[0] + rising[-1]) / 2
+        wanted = (wanted - middle + np.pi / 2) % np.pi - np.pi / 2 + middle
+        half = self.period / 2
+        found = np.interp(wanted, rising, np.linspace(0, half, len(rising)))
+        return self.inside(found)
+
+    def inside(self, positions: Reals) -> Reals:
+        """Return positions on the outward half, moved off its ends."""
+        if not len(self.stops):
+            return positions
+        margin = min(_TURN, self.period / 12) / 2
+        return np.clip(self._outward(positions), margin, self.period / 2 - margin)
+
+    def nearest(self, positions: Reals) -> Indices:
+        """Return the choice nearest to each position."""
+        return np.searchsorted((self.stops[1:] + self.stops[:-1]) / 2, self._outward(positions))
+
+    def _outward(self, positions: Reals) -> Reals:
+        half = self.period / 2
+        outward: Reals = half - np.abs(positions % self.period - half)
+        return outward
