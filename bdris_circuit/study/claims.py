@@ -1,0 +1,60 @@
+"""The numbers that Nerini et al. 2024 state in Section V, each beside the study's."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bdris_circuit.study.moments import Estimate, Moments
+from bdris_circuit.study.plan import Curve, Plan, Point
+
+STATED_AT = Point(ports=64, antennas=2, k_db=0.0)
+_SINGLE, _TREE, _FULLY = Curve("single", 1), Curve("tree", 64), Curve("fully", 64)
+_FOREST, _GROUP = Curve("forest", 8), Curve("group", 8)
+
+
+class Claim(NamedTuple):
+    """One of the paper's numbers. `margin` is half the 95 % interval of `ours`, if it has one."""
+
+    key: str
+    text: str
+    unit: str
+    paper: float
+    ours: float
+    margin: float | None = None
+
+
+def claims_of(plan: Plan, totals: Mapping[Point, Moments]) -> tuple[Claim, ...]:
+    """Return those claims that the study covers."""
+    claims = list(_performance(plan, totals)) if STATED_AT in totals else []
+    if STATED_AT.ports in plan.ports:
+        for key, text, paper, many, few in (
+            ("tree_components", "Fewer components: tree against fully-connected", 16.4, _FULLY, _TREE),
+            ("forest_components", "Fewer components: forest against group of 8", 2.4, _GROUP, _FOREST),
+        ):
+            ratio = many.components(STATED_AT.ports) / few.components(STATED_AT.ports)
+            claims.append(Claim(key, text, "times", paper, ratio))
+    return tuple(claims)
+
+
+def _performance(plan: Plan, totals: Mapping[Point, Moments]) -> Iterator[Claim]:
+    moments = totals[STATED_AT]
+    single, forest, tree = map(plan.curves(STATED_AT.ports).index, (_SINGLE, _FOREST, _TREE))
+    for key, text, paper, ratio in (
+        ("tree_power", "Tree over single-connected, power", 51.7, moments.power(tree, single)),
+        ("forest_power", "Forest of 8 over single-connected, power", 44.6, moments.power(forest, single)),
+        ("tree_rate", "Tree over single-connected, rate", 10.0, moments.rate(tree, single)),
+    ):
+        yield Claim(key, text, "%", paper, *_percent_more(ratio))
+    rates = [
+        totals[STATED_AT._replace(ports=ports)].rate(plan.curves(ports).index(Curve("tree", ports))).value
+        for ports in plan.ports
+    ]
+    if min(rates) <= (target := moments.rate(single).value) <= max(rates):
+        # Power grows as N², so the rate is nearly a straight line over log N.
+        ports = np.exp(np.interp(target, np.maximum.accumulate(rates), np.log(plan.ports)))
+        yield Claim("tree_ports", "Tree ports that match 64 single-connected", "ports", 52, float(ports))
+
+
+def _percent_more(ratio: Estimate) -> Estimate:
+    return Estimate(100 * (ratio.value - 1), None if ratio.margin is None else 100 * ratio.margin)

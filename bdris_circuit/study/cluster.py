@@ -1,0 +1,55 @@
+"""Batches on a Dask cluster, whose workers need the same release of this package."""
+
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from bdris_circuit.errors import BdrisError, warn
+from bdris_circuit.study.batch import run_batch
+from bdris_circuit.study.moments import Moments
+from bdris_circuit.study.plan import Batch, Plan
+
+_CONNECT_SECONDS = 5
+_QUEUED = 2_000  # batches that the scheduler holds at once
+
+
+def on_cluster(
+    plan: Plan, batches: Sequence[Batch], address: str
+) -> Generator[tuple[Batch, Moments], None, None]:
+    """Yield each batch as it finishes."""
+    with _connect(address) as client:
+        from distributed import KilledWorker, as_completed
+
+        if not client.nthreads():
+            warn(f"the cluster at {address} has no workers yet; the study waits for them")
+        submitted = (client.submit(run_batch, plan, batch, pure=False) for batch in batches)
+        try:
+            running = as_completed(list(islice(submitted, _QUEUED)), loop=client.loop)
+            for future in running:
+                yield future.result()
+                future.release()
+                running.update(list(islice(submitted, 1)))
+        except (CancelledError, KilledWorker, OSError, ImportError, RuntimeError) as error:
+            raise BdrisError(
+                f"the cluster at {address} failed ({type(error).__name__}); check that it is running and "
+                "that its scheduler and workers have this release of bdris-circuit, then run again"
+            ) from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BdrisError("a scheduler needs Dask: pip install 'bdris-circuit[cluster]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise BdrisError(
+            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s; "
+            "give the address that `dask scheduler` prints"
+        ) from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise BdrisError(
+            f"{address!r} is not a scheduler's address, such as tcp://HOST:8786: {error}"
+        ) from None

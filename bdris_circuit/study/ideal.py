@@ -1,0 +1,88 @@
+"""The gain of each draw with ideal parts: find the precoder, solve for B, then solve its circuit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.circuit import nodal
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.study.draws import Draws
+from bdris_circuit.study.plan import Curve
+from bdris_circuit.synthesis.branches import branch_susceptances
+from bdris_circuit.synthesis.solve import solve
+from bdris_circuit.synthesis.waves import alternate, dominant, unit_waves
+from bdris_circuit.topology import Topology
+
+CONVERGED = 1e-4
+"""Algorithm 2 stops at the first round that adds less than this share of the power, as the authors' does."""
+_SPARE_PHASES = (1.0, 2.0, 3.0, 4.0)  # radians; the paper's solution has 0
+_BRANCHES = 2**16  # solved at once, so that the arrays stay in the cache
+
+
+def ideal_gains(draws: Draws, curves: Sequence[Curve]) -> Reals:
+    """Return received over sent power as (curves, draws)."""
+    # The best precoder depends on which ports share a group, but not on the links within it.
+    precoders = {size: _precoder(draws, size) for size in {curve.group_size for curve in curves}}
+    count, ports, _ = draws.h_it.shape
+    gains = np.empty((len(curves), count))
+    for row, curve in zip(gains, curves, strict=True):
+        group, precoder = curve.topology(curve.group_size), precoders[curve.group_size]
+        step = max(1, _BRANCHES // curve.components(ports))
+        for part in (slice(start, start + step) for start in range(0, count, step)):
+            row[part] = _gains(draws.h_ri[part], draws.h_it[part], precoder[part], group)
+    return gains
+
+
+def _precoder(draws: Draws, group_size: int) -> Complexes:
+    """Return the precoder of Algorithm 1 for one group, and of Algorithm 2 for several."""
+    count, ports, antennas = draws.h_it.shape
+    if group_size == ports:
+        return dominant(draws.h_it)
+    groups = np.arange(ports) // group_size
+    best, reached, running = draws.precoder.copy(), np.zeros(count), np.arange(count)
+    while running.size:
+        blocked, combiner = (
+            np.zeros((running.size, 1, antennas), complex),
+            np.ones((running.size, 1), complex),
+        )
+        rounds = alternate(draws.h_ri[running], draws.h_it[running], blocked, groups, best[running], combiner)
+        moving = np.ones(running.size, bool)
+        reached[running] = next(rounds)[2]
+        # A few draws take ten times the rounds of the rest, so the batch sheds those that have stopped.
+        while 2 * moving.sum() > running.size:
+            precoder, _, gain = next(rounds)
+            best[running[moving]] = precoder[moving]
+            moving &= gain > reached[running] * (1 + CONVERGED)
+            reached[running] = gain
+        running = running[moving]
+    return best
+
+
+def _gains(h_ri: Complexes, h_it: Complexes, precoder: Complexes, group: Topology) -> Reals:
+    """Return ‖h_RI Θ H_IT‖². All groups have the same graph, so each group of each draw is one of a batch."""
+    susceptances = _susceptances((h_it @ precoder[..., None])[..., 0], h_ri[:, 0].conj(), group)
+    branches = np.zeros((*susceptances.shape, 3), complex)
+    branches[..., 1].imag = susceptances
+    # Θ is symmetric, so one solve from the receiver's side serves all transmit antennas.
+    wave = h_ri.reshape(-1, group.ports, 1)
+    voltages = nodal.voltages(branches.reshape(len(wave), -1, 3), group, 2 * wave)
+    received = ((voltages - wave).reshape(h_ri.shape) @ h_it)[:, 0]
+    gains: Reals = np.sum(received.real**2 + received.imag**2, axis=-1)
+    return gains
+
+
+def _susceptances(incident: Complexes, wanted: Complexes, group: Topology) -> Reals:
+    """Return Z0 times the susceptance of each branch, as (draws, groups, branches of a group)."""
+    groups = np.arange(incident.shape[-1]) // group.ports
+    incident, reflected = (
+        wave.reshape(len(wave), -1, group.ports) for wave in unit_waves(incident, wanted, groups)
+    )
+    diagonal, off = solve(incident, reflected, group)
+    # About one port in a million would need a short circuit. Another common phase gives the same power.
+    for phase in _SPARE_PHASES:
+        if not (singular := np.isnan(diagonal).any(axis=(1, 2))).any():
+            return branch_susceptances(diagonal, off, group)
+        turned = reflected[singular] * np.exp(1j * phase)
+        diagonal[singular], off[singular] = solve(incident[singular], turned, group)
+    raise BdrisError("a draw has no finite susceptances at any phase tried; use another seed")

@@ -1,0 +1,119 @@
+"""A study from its settings to its files."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+
+from bdris_circuit import units
+from bdris_circuit.arrays import Progress, silent
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.exporters.folder import SIGNATURE, check_folder, write_files
+from bdris_circuit.parts.catalogue import catalogue
+from bdris_circuit.parts.kit import Kit
+from bdris_circuit.readers.kits import read_kit
+from bdris_circuit.study.claims import Claim, claims_of
+from bdris_circuit.study.cluster import on_cluster
+from bdris_circuit.study.journal import Journal
+from bdris_circuit.study.local import on_cores
+from bdris_circuit.study.moments import Moments
+from bdris_circuit.study.plan import Batch, Plan, Point
+from bdris_circuit.study.table import Row, rows_of, to_csv
+
+
+@dataclass(frozen=True)
+class Study:
+    """The results of `run_study`. `pandas.DataFrame(study.rows)` is the table in study.csv."""
+
+    plan: Plan
+    rows: tuple[Row, ...] = field(repr=False)
+    claims: tuple[Claim, ...] = field(repr=False)
+    """The paper's numbers beside ours, as far as the study covers them."""
+    files: tuple[Path, ...]
+    resumed: int
+    """The number of batches taken over from an interrupted run."""
+
+
+def run_study(
+    folder: str | PathLike[str] | None = None,
+    *,
+    ports: int | Iterable[int] | None = None,
+    antennas: int | Iterable[int] | None = None,
+    k_db: float | Iterable[float] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    parts: str | PathLike[str] | Kit | None = "ideal",
+    frequency: float | str = units.FREQUENCY,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Study:
+    """Run the Monte Carlo study of Nerini et al. 2024, and write its table and figures to `folder`.
+
+    With ideal parts the defaults are the paper's: 8, 16, … 64 ports, 2 and 8 antennas, Rician factors of 0
+    and 10 dB, and 5,000 draws. With a kit, which is used at `frequency`, they are 8, 16 and 32 ports,
+    2 antennas, 0 dB and 20 draws. Batches run on up to `workers` cores, or on the Dask cluster at
+    `scheduler`. An interrupted study goes on when it is run again with the same settings and folder.
+
+    >>> study = run_study(ports=4, antennas=2, k_db=0, draws=10)
+    >>> [(row.architecture, row.components) for row in study.rows if row.group_size == 4]
+    [('forest', 7), ('group', 10), ('tree', 7), ('fully', 10)]
+    """
+    kit, frequency = read_kit(parts), units.parse_frequency(frequency)
+    plan = Plan.checked(kit, frequency, seed, ports=ports, antennas=antennas, k_db=k_db, draws=draws)
+    _check_workers(workers, scheduler)
+    if kit:
+        catalogue(kit, frequency, units.Z0)  # refuses a kit that cannot serve, before any worker starts
+    if folder is not None:
+        check_folder(folder)
+    journal = None if folder is None else Journal(Path(folder), plan)
+    finished = journal.read() if journal else {}
+    batches, resumed = plan.batches, len(finished)
+    waiting = [batch for batch in batches if batch not in finished]
+    progress("Batches", resumed, len(batches))
+    running = on_cluster(plan, waiting, scheduler) if scheduler else on_cores(plan, waiting, workers)
+    with closing(running):
+        for batch, moments in running:
+            finished[batch] = moments
+            if journal:
+                journal.add(batch, moments)
+            progress("Batches", len(finished), len(batches))
+    totals = _totals(batches, finished)
+    rows, files = rows_of(plan, totals), []
+    if journal:
+        files = _write(journal.path.parent, plan, rows)
+        journal.remove()
+    return Study(plan, rows, claims_of(plan, totals), tuple(files), resumed)
+
+
+def _check_workers(workers: object, scheduler: object) -> None:
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
+        raise BdrisError(f"the number of workers must be a whole number of at least 1, not {workers!r}")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise BdrisError(f"{scheduler!r} is not a scheduler's address, such as tcp://HOST:8786")
+
+
+def _totals(batches: Iterable[Batch], finished: Mapping[Batch, Moments]) -> dict[Point, Moments]:
+    """Add the batches up in the plan's order, so that rounding does not depend on which finished first."""
+    totals: dict[Point, Moments] = {}
+    for batch in batches:
+        earlier = totals[batch.point].products if batch.point in totals else 0
+        totals[batch.point] = Moments(earlier + finished[batch].products)
+    return totals
+
+
+def _write(folder: Path, plan: Plan, rows: tuple[Row, ...]) -> list[Path]:
+    from bdris_circuit.study.figures import NAMES, figures_of  # Matplotlib is slow to import
+
+    files = {"study.csv": to_csv(rows)} | figures_of(plan, rows)
+    stale = [name for name in _signed_figures(folder) if NAMES.fullmatch(name) and name not in files]
+    return write_files(folder, files, stale)
+
+
+def _signed_figures(folder: Path) -> Iterator[str]:
+    for path in filter(Path.is_file, sorted(folder.glob("study-*.svg"))):
+        with suppress(OSError), path.open("rb") as file:
+            if SIGNATURE.encode() in file.read(1_000):
+                yield path.name
