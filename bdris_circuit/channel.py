@@ -33,7 +33,7 @@ class Channel:
     antennas (N×N) at the design's frequency and reference impedance.
 
     >>> Channel([1, 1j], [[1, 0], [0, 1]])
-    <Channel: 2 ports, 2 transmit antennas, 1 receivers>
+    <Channel: N=2, M=2, U=1>
     """
 
     h_ri: Complexes
@@ -85,7 +85,7 @@ class Channel:
 
     def through(self, s: Complexes) -> Complexes:
         """Return the U×M channel from end to end through scattering matrices of shape (…, N, N)."""
-        reflected = s @ self.h_it
+        reflected: Complexes = s @ self.h_it
         if self.coupling is not None:
             reflected = np.linalg.solve(np.eye(self.ports) - s @ self.coupling, reflected)
         return self.direct + self.h_ri @ reflected
@@ -99,13 +99,14 @@ class Channel:
         """The form of `through` that needs one solve with the circuit's admittance matrix and no S."""
         if self.coupling is None:
             return Terminations(self.direct - self.h_ri @ self.h_it, self.h_ri, 2 * self.h_it, None)
-        inverse = np.linalg.inv(np.eye(self.ports) + self.coupling)
+        identity = np.eye(self.ports, dtype=complex)
+        inverse: Complexes = np.linalg.inv(identity + self.coupling)
         left = self.h_ri @ inverse
-        load = 2 * inverse - np.eye(self.ports)
+        load = 2 * inverse - identity
         return Terminations(self.direct - left @ self.h_it, left, 2 * inverse @ self.h_it, load)
 
     def __repr__(self) -> str:
-        return f"<Channel: {self.ports} ports, {self.h_it.shape[1]} transmit antennas, {len(self.h_ri)} receivers>"
+        return f"<Channel: N={self.ports}, M={self.h_it.shape[1]}, U={len(self.h_ri)}>"
 
 
 def checked_matrix(values: ArrayLike, name: str) -> Complexes:

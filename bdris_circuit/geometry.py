@@ -27,7 +27,7 @@ class Array:
     Azimuth turns from broadside toward higher columns, and elevation toward higher rows.
 
     >>> Array(2, 4).steer((0, 0), (0.5, 0))
-    <Channel: 8 ports, 1 transmit antennas, 1 receivers>
+    <Channel: N=8, M=1, U=1>
     """
 
     rows: int
@@ -60,7 +60,7 @@ class Array:
     def positions(self) -> Reals:
         """The place of each element along the rows and across them, in wavelengths: (N, 2)."""
         row, column = np.divmod(np.arange(self.ports), self.columns)
-        return self.spacing * np.stack([column, row], axis=-1).astype(float)
+        return np.array([column, row], dtype=float).T * self.spacing
 
     def distances(self, topology: Topology, frequency: float) -> Reals:
         """Return the straight distance that each link spans, in metres."""
@@ -78,7 +78,7 @@ class Array:
         return wave
 
     def steer(self, source: tuple[float, float], target: tuple[float, float]) -> Channel:
-        """Return the channel of a plane wave in and a plane wave out, each as (azimuth, elevation) in radians."""
+        """Return the channel of a plane wave in and one out, each from (azimuth, elevation) in radians."""
         for angle in (*source, *target):
             if not abs(angle) <= math.pi / 2 + 1e-12:
                 raise BdrisError(f"an angle of {math.degrees(angle):g}° is more than 90° from broadside")

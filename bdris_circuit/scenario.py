@@ -20,10 +20,11 @@ _PATH_GAIN_RI = 1e-3 * math.hypot(2, 2) ** -2.8
 def draw(
     rng: np.random.Generator, draws: int, ports: int, antennas: int, k_db: float, users: int = 1
 ) -> tuple[Complexes, Complexes]:
-    """Return Rayleigh h_RI (draws, U, N) and Rician H_IT (draws, N, M), whose direct part has random phases."""
+    """Return Rayleigh h_RI (draws, U, N) and Rician H_IT (draws, N, M), with random line-of-sight phases."""
 
     def rayleigh(*shape: int) -> Complexes:
-        return rng.standard_normal((draws, *shape, 2)).view(complex)[..., 0] / math.sqrt(2)
+        pairs: Complexes = rng.standard_normal((draws, *shape, 2)).view(complex)
+        return pairs[..., 0] / math.sqrt(2)
 
     k = 10 ** (k_db / 10)
     h_ri, scattered = rayleigh(users, ports), rayleigh(ports, antennas)
@@ -39,7 +40,7 @@ def random_channel(
     """Return one draw of the paper's scene, with Rician factor `k_db` between transmitter and surface.
 
     >>> random_channel(16, seed=1)
-    <Channel: 16 ports, 2 transmit antennas, 1 receivers>
+    <Channel: N=16, M=2, U=1>
     """
     for name, count, least in (
         ("ports", ports, 1),

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bdris_circuit import limits
+from bdris_circuit import limits, units
 from bdris_circuit.arrays import Complexes, Reals
 from bdris_circuit.channel import Channel
 from bdris_circuit.circuit.circuit import Circuit
+from bdris_circuit.errors import BdrisError
 from bdris_circuit.geometry import Array
 from bdris_circuit.parts.kit import Kit
 from bdris_circuit.parts.line import Substrate
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from skrf.network import Network
 
 _SWEEP_VALUES = 250_000
+_TOLERANCE = 1e-6  # rounding alone stays below 1e-9, unless a value is extreme
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,7 +46,10 @@ class Solution:
     phase: float | None = None
     """The common phase of the reflected wave in radians, where it was free."""
     baselines: dict[str, float] = field(default_factory=dict)
-    """The fraction of the bound that other choices give: `rounded`, `diagonal`, `uncoupled`, `untuned`."""
+    """The fraction of the bound that other choices give: `rounded`, `diagonal`, `uncoupled`, `untuned`.
+
+    Without a channel, `rounded_error` is max |S − Θ| of the nearest parts.
+    """
     sweep: tuple[float, float, int] | None = None
     """Start, stop and points of the Touchstone file, if they were asked for."""
     notes: tuple[str, ...] = ()
@@ -72,7 +78,7 @@ class Solution:
     @property
     def is_lossless(self) -> bool:
         """Whether parts and lines are ideal, so that S should equal Θ."""
-        return self.kit is None and not any(line.loss for line in self.circuit.lines)
+        return self.kit is None and not self.circuit.has_lossy_lines
 
     @property
     def s(self) -> Complexes:
@@ -102,6 +108,15 @@ class Solution:
         return float(
             np.abs(self.circuit.reflect(incident) - reflect(self.susceptance, self.z0, incident)).max()
         )
+
+    @cached_property
+    def passed(self) -> bool:
+        """Whether S is what the design says: Θ of its B for ideal parts, and passive for lossy ones."""
+        if not self.is_lossless:
+            return bool(np.sum(np.abs(self.s) ** 2, axis=0).max() <= 1 + _TOLERANCE)
+        if self.given_theta is None:
+            return self.s_error <= _TOLERANCE
+        return bool(np.abs(self.s - to_theta(self.susceptance, self.z0)).max() <= _TOLERANCE)
 
     @cached_property
     def _end_to_end(self) -> Complexes:
@@ -155,5 +170,16 @@ class Solution:
         return self.frequency + np.arange(-half, half + 1) * (self.frequency / (10 * half))
 
     def network(self, frequencies: ArrayLike | None = None) -> Network:
-        """Return the circuit as an `skrf.Network` at these frequencies in hertz, by default over its sweep."""
+        """Return the circuit as an `skrf.Network` at frequencies in hertz, by default over its sweep."""
         return self.circuit.network(self.frequencies if frequencies is None else frequencies)
+
+
+def checked_sweep_range(sweep: tuple[float, float, int]) -> tuple[float, float, int]:
+    """Return the start, stop and points of an even sweep."""
+    if not isinstance(sweep, tuple | list) or len(sweep) != 3 or not isinstance(sweep[2], Integral):
+        raise BdrisError("a sweep is its start, its stop and a whole number of points")
+    start, stop, points = units.parse_frequency(sweep[0]), units.parse_frequency(sweep[1]), int(sweep[2])
+    limits.SWEEP_POINTS.check(points)
+    if points < 1 or (stop != start if points == 1 else stop - start < 1e-12 * stop * points):
+        raise BdrisError("a sweep must rise from start to stop in two or more points, or be one frequency")
+    return start, stop, points

@@ -72,9 +72,8 @@ def _parse_text(text: str, unit: str) -> float:
         return math.nan
     digits, power, suffix = match.groups()
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
-        raise BdrisError(
-            f"{text!r} is ambiguous: write {digits.replace(',', '')} or {digits.replace(',', '.')} for {digits}"
-        )
+        readings = " or ".join(digits.replace(",", point) for point in ("", "."))
+        raise BdrisError(f"{text!r} is ambiguous: write {readings} for {digits}")
     digits = digits.replace(",", ".")
     if unit == "m" and suffix.lower() in ("mil", "mils"):
         return float(f"{digits}e{power or 0}") * _MIL

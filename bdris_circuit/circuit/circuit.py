@@ -95,6 +95,11 @@ class Circuit:
             for mount in branch.cell.mounts
         )
 
+    @property
+    def has_lossy_lines(self) -> bool:
+        """Whether power is lost in the lines."""
+        return any(line.loss for line in self.lines)
+
     @cached_property
     def cell_array(self) -> CellArray:
         """The cells alone, without their lines, ready to be evaluated."""
@@ -137,7 +142,7 @@ class Circuit:
         return reflected - incident
 
     def end_to_end(self, channel: Channel, frequencies: ArrayLike, scale: Reals | None = None) -> Complexes:
-        """Return the channel through the board as (…, frequencies, U, M). The channel itself is taken as flat."""
+        """Return the channel through the board as (…, frequencies, U, M), taking its links as flat."""
         branches = self.admittances(frequencies, scale)
         flat = nodal.end_to_end(
             branches.reshape(-1, *branches.shape[-2:]), self.topology, channel.terminations

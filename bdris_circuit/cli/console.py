@@ -34,7 +34,7 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Give a `Progress` that shows a bar on a terminal, and a line now and then in a log. Short runs show nothing."""
+    """Give a `Progress` for long runs: a bar on a terminal, and a line now and then in a log."""
     shown = time.monotonic()
     bar: list[Any] = []
 

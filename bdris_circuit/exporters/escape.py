@@ -13,7 +13,7 @@ def one_line(text: str) -> str:
 
 
 def comment(text: str) -> str:
-    """Return the text as one line of ASCII that no SPICE or Touchstone reader will act on after its comment sign."""
+    """Return the text as one line of ASCII that is inert in a SPICE or Touchstone comment."""
     spelled = one_line(text).translate(
         str.maketrans({"Ω": "ohm", "µ": "u", "–": "-", "Θ": "Theta", "×": "x"})
     )

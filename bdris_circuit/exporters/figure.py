@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from bdris_circuit.exporters.folder import SIGNATURE
 
@@ -20,7 +21,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.rcsetup.cycler("color", [BLUE, ORANGE, GREEN, RED, PURPLE, GREY]),
+    "axes.prop_cycle": cycler("color", [BLUE, ORANGE, GREEN, RED, PURPLE, GREY]),
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
 }

@@ -17,7 +17,7 @@ _Wiring = tuple[tuple[str, str, str, int], ...]
 
 
 class CellArray:
-    """Cells sorted by their wiring, so that all of one wiring are evaluated at once. None is an open branch."""
+    """Cells sorted by wiring, so that all of one wiring are evaluated at once. None is an open branch."""
 
     def __init__(self, cells: Sequence[Cell | None]) -> None:
         members: dict[_Wiring, list[tuple[int, int, list[float]]]] = defaultdict(list)
@@ -31,10 +31,10 @@ class CellArray:
                 )
                 members[wiring].append((index, self.parts, [one.value for *_, one in elements]))
                 self.parts += len(cell.mounts)
-        self._groups = [
-            (wiring, *(np.array(column) for column in zip(*rows, strict=True)))
+        self._groups = {
+            wiring: [np.array(column) for column in zip(*rows, strict=True)]
             for wiring, rows in members.items()
-        ]
+        }
 
     def admittances(self, frequencies: Reals, scale: Reals | None = None) -> Complexes:
         """Return the π network of each cell in siemens, as (…, frequencies, cells, 3).
@@ -44,7 +44,7 @@ class CellArray:
         s = 2j * np.pi * np.asarray(frequencies, dtype=float)[:, None]
         batch = () if scale is None else scale.shape[:-1]
         result = np.zeros((*batch, len(s), self.count, 3), complex)
-        for wiring, indices, first_part, values in self._groups:
+        for wiring, (indices, first_part, values) in self._groups.items():
             mesh: dict[frozenset[str], Complexes] = {}
             for (kind, a, b, mount), value in zip(wiring, values.T, strict=True):
                 if scale is not None and mount >= 0:

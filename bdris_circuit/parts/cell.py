@@ -101,6 +101,11 @@ class Cell:
         """Return the cell that is one part alone."""
         return cls((Mount("main", part),))
 
+    @classmethod
+    def ideal(cls, kind: PartKind, value: float) -> Cell:
+        """Return the cell that is one lossless capacitor (`C`) or inductor."""
+        return cls.of(Part(kind, value, (Element("C" if kind == "C" else "L", "a", "b", value),)))
+
     @property
     def main(self) -> Part:
         """The part that sets the branch's susceptance."""
@@ -124,9 +129,11 @@ def ideal_cell(susceptance: float, frequency: float) -> Cell | None:
     if susceptance == 0:
         return None
     omega = 2 * math.pi * frequency
-    kind: Literal["C", "L"] = "C" if susceptance > 0 else "L"
-    value = susceptance / omega if susceptance > 0 else -1 / (omega * susceptance)
-    return Cell.of(Part(kind, value, (Element(kind, "a", "b", value),)))
+    return (
+        Cell.ideal("C", susceptance / omega)
+        if susceptance > 0
+        else Cell.ideal("L", -1 / (omega * susceptance))
+    )
 
 
 def in_series(*elements: Element, a: str = "a", b: str = "b") -> tuple[Element, ...]:

@@ -33,10 +33,11 @@ def fitted_part(measured: Measured, frequency: float) -> Part | None:
     stray = (
         max(0.0, np.polyfit((omegas[band] / omega) ** 2, line[band].imag, 1)[0]) if band.sum() > 1 else 0.0
     )
+    stray = float(stray)
     here = complex(np.interp(omega**2, omegas**2, line))
     if here.imag >= 0:
         return None
-    core, stray = (here - 1j * stray) / omega, float(stray) / omega**2
+    core, stray = (here - 1j * stray) / omega, stray / omega**2
     if kind == "C":
         elements = capacitor_model(-1 / (omega * core.imag), max(core.real, 0.0), stray)
     else:

@@ -56,7 +56,7 @@ def _named(path: Path) -> dict[str, Any]:
 
 
 def _with_impedance(part: Measured, folder: Path) -> Measured:
-    """Take the part's impedance from S21, which is the best measured and which one-path analysers have too."""
+    """Take the part's impedance from S21, which is measured best and which one-path analysers have too."""
     from bdris_circuit.readers.sweeps import renormalised
     from bdris_circuit.readers.touchstone import read_touchstone
 

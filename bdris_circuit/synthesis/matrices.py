@@ -21,7 +21,8 @@ def to_theta(susceptance: sparse.csr_array, z0: float) -> Complexes:
     """Return Θ = (I + j·Z0·B)⁻¹(I − j·Z0·B), by a dense solve (Nerini et al. 2024, eq. 3)."""
     limits.DENSE_PORTS.check(susceptance.shape[0])
     identity = np.eye(susceptance.shape[0])
-    return 2 * np.linalg.inv(identity + 1j * z0 * susceptance.toarray()) - identity
+    theta: Complexes = 2 * np.linalg.inv(identity + 1j * z0 * susceptance.toarray()) - identity
+    return theta
 
 
 def reflect(susceptance: sparse.csr_array, z0: float, incident: Complexes) -> Complexes:
@@ -68,7 +69,7 @@ def checked_susceptance(values: Any, resolution: float = 0.0) -> tuple[sparse.cs
 def from_theta(
     values: Any, z0: float, resolution: float = 0.0
 ) -> tuple[Complexes, sparse.csr_array, Topology]:
-    """Return a user's Θ, its B and its graph. Entries of B that Θ's precision cannot tell from 0 are dropped."""
+    """Return a user's Θ, its B and its graph, without the entries that Θ's precision cannot tell from 0."""
     if sparse.issparse(values):
         limits.DENSE_PORTS.check(max(values.shape))
         values = values.toarray()

@@ -70,15 +70,8 @@ def optimum(
     angles: Reals | None = None,
 ) -> Optimum:
     """Return the ideal optimum. `angles` are the links' electrical lengths, which bear on the best phase."""
-    if not isinstance(channel, Channel) or not isinstance(topology, Topology):
-        raise BdrisError("expected a Channel and then a Topology; wrap a networkx graph as Topology(graph)")
-    if channel.ports != topology.ports:
-        raise BdrisError(f"the channel has {channel.ports} ports, but the topology has {topology.ports}")
-    if phase is not None and not (isinstance(phase, Real) and math.isfinite(phase)):
-        raise BdrisError(f"the phase must be a finite number, not {phase!r}")
+    check_problem(channel, topology, phase)
     waves = best_waves(channel, topology.groups)
-    if phase and not waves.phase_is_free:
-        raise BdrisError("a direct link or coupling fixes the common phase; leave the phase out")
 
     def score(diagonal: Reals, off: Reals) -> Reals:
         return awkwardness(branch_susceptances(diagonal / z0, off / z0, topology, angles), frequency, z0)
@@ -96,6 +89,18 @@ def optimum(
                 diagonal / z0, off / z0, reported, nudged, incident, reflected * np.exp(1j * chosen)
             )
     raise BdrisError("no finite susceptances give the wanted reflection; try another phase or topology")
+
+
+def check_problem(channel: Channel, topology: Topology, phase: float | None) -> None:
+    """Refuse a channel, topology and phase that do not go together."""
+    if not isinstance(channel, Channel) or not isinstance(topology, Topology):
+        raise BdrisError("expected a Channel and then a Topology; wrap a networkx graph as Topology(graph)")
+    if channel.ports != topology.ports:
+        raise BdrisError(f"the channel has {channel.ports} ports, but the topology has {topology.ports}")
+    if phase is not None and not (isinstance(phase, Real) and math.isfinite(phase)):
+        raise BdrisError(f"the phase must be a finite number, not {phase!r}")
+    if phase and (channel.h_rt is not None or channel.coupling is not None):
+        raise BdrisError("a direct link or coupling fixes the common phase; leave the phase out")
 
 
 def _scan(topology: Topology) -> Reals:
@@ -120,7 +125,7 @@ def _best_phase(
     score: Callable[[Reals, Reals], Reals],
     has_rivals: bool,
 ) -> tuple[float, float, Reals, Reals]:
-    """Return the cost, phase and entries of Z0·B of the best phase. The cost is infinite if none is solvable."""
+    """Return the cost, phase and entries of Z0·B at the best phase. If none is solvable the cost is inf."""
     found = []
     for batch in np.array_split(
         phases, min(len(phases), 1 + len(phases) * topology.components // _BATCH_VALUES)

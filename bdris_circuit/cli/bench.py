@@ -1,0 +1,95 @@
+"""The commands that test a design before it is built."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bdris_circuit.cli.console import Json, print_json, print_rows, progress
+from bdris_circuit.cli.options import Folder, home
+from bdris_circuit.errors import BdrisError, located
+from bdris_circuit.units import parse, show
+
+
+def simulate(folder: Folder, json: Json = False) -> None:
+    """Run the exported netlist in ngspice, and compare it with the design."""
+    from bdris_circuit import limits
+    from bdris_circuit.design import Design
+
+    design, netlist = Design.load(folder), home(folder) / "network.cir"
+    limits.SPICE_PORTS.check(design.ports)
+    if not netlist.exists():
+        raise BdrisError(
+            f"{netlist}: there is no such file; write it with `bdris export DIR --outputs netlist`"
+        )
+    result = design.simulate(netlist)
+    if json:
+        print_json(result.to_dict())
+    else:
+        row, column = result.worst_entry
+        where = ", ".join(show(frequency, "Hz") for frequency in result.frequencies_hz)
+        cause = "" if design.is_lossless else f"; the lossy parts account for {design.s_error:.2g}"
+        print(
+            f"{'Passed: ngspice agrees' if result.passed else 'Failed: ngspice disagrees'} with the design.\n"
+        )
+        print_rows(
+            [
+                ("Netlist", f"{netlist}, at {where}"),
+                (
+                    "Network",
+                    f"max error {result.max_error:.2g}, in S[{row},{column}]; limit {result.tolerance:g}",
+                ),
+                ("Θ", f"max error {result.theta_error:.2g}{cause}"),
+            ]
+        )
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+def tolerance(
+    folder: Folder,
+    percent: Annotated[str, typer.Option(metavar="P", help="Every part is within this many percent.")] = "2",
+    draws: Annotated[int, typer.Option(metavar="N", help="The number of simulated boards.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="S", help="Seed of the draws.")] = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="DIR", help="Write tolerance.svg to another folder."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """The spread over part tolerance, the most sensitive parts, and the bandwidth."""
+    from bdris_circuit.design import Design
+    from bdris_circuit.exporters.folder import write_files
+    from bdris_circuit.exporters.tolerance_plot import tolerance_svg
+
+    with located("--percent"):
+        spread = parse(percent, "%")
+    with progress() as report:
+        result = Design.load(folder).tolerance(percent=spread, draws=draws, seed=seed, progress=report)
+    [plot] = write_files(output or home(folder), {"tolerance.svg": tolerance_svg(result)})
+    figures = result.to_dict()
+    if json:
+        print_json(figures | {"files": [plot.name]})
+        return
+    nominal, mean, low = (f"{100 * figures[f'fraction_{key}']:.1f} %" for key in ("nominal", "mean", "p05"))
+    measure = (
+        "the bound" if result.has_channel else "the power that Θ directs, since the design has no channel"
+    )
+    band = " to ".join(show(edge, "Hz", 5) for edge in result.band)
+    width = ("at least " if result.band_is_open else "") + show(figures["bandwidth_hz"], "Hz", 3)
+    parts = [
+        f"{one.reference} ({one.value}, {one.place}): up to {100 * min(one.change_low, one.change_high):+.2g} points"
+        for one in result.sensitive[:5]
+    ]
+    print_rows(
+        [
+            ("Nominal", f"{nominal} of {measure}"),
+            (
+                "Spread",
+                f"mean {mean}, 5th percentile {low}, of {draws:,} simulated boards within ±{spread:g} %",
+            ),
+            ("Bandwidth", f"{width} within 1 dB, {band}, with the channel taken as flat"),
+            *(("" if index else "Sensitive", part) for index, part in enumerate(parts)),
+            ("Wrote", str(plot)),
+        ]
+    )

@@ -1,0 +1,140 @@
+"""From the words of a command line to the values that `Design` takes."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from bdris_circuit import topology, units
+from bdris_circuit.channel import Channel
+from bdris_circuit.errors import BdrisError, located, warn
+from bdris_circuit.geometry import Array, planar
+from bdris_circuit.scenario import random_channel
+from bdris_circuit.solution import checked_sweep_range
+
+_SHAPES = {
+    **dict.fromkeys(("tridiagonal", "tree", "forest"), topology.tridiagonal),
+    "arrowhead": topology.arrowhead,
+    **dict.fromkeys(("fully", "group"), topology.fully_connected),
+}
+
+
+def board_from(
+    frequency: str,
+    z0: str,
+    parts: str,
+    grid: str | None,
+    spacing: str | None,
+    substrate: str | None,
+    sweep: str | None,
+) -> dict[str, Any]:
+    """Return the arguments that all of `Design`'s constructors share."""
+    board: dict[str, Any] = {"parts": parts, "substrate": substrate, "array": array_from(grid, spacing)}
+    with located("--frequency"):
+        board["frequency"] = units.parse_frequency(frequency)
+    with located("--z0"):
+        board["z0"] = units.parse_impedance(z0)
+    with located("--sweep"):
+        board["sweep"] = None if sweep is None else _sweep(sweep)
+    return board
+
+
+def array_from(grid: str | None, spacing: str | None) -> Array | None:
+    """Return the array of `--array` and `--spacing`."""
+    if grid is None:
+        if spacing is not None:
+            raise BdrisError("--spacing needs --array")
+        return None
+    with located("--spacing"):
+        pitch = 0.5 if spacing is None else units.parse(spacing, "")
+    with located("--array"):
+        return Array.parse(grid, pitch)
+
+
+def channel_from(
+    file: str | None,
+    matrices: tuple[str | None, str | None, str | None],
+    steer: str | None,
+    array: Array | None,
+    ports: int | None,
+    **draw: Any,
+) -> Channel:
+    """Return the channel, which must be given in exactly one way. `draw` holds the random scenario's options."""
+    from bdris_circuit.readers.channels import read_channel, read_channel_files
+
+    draw = {key: value for key, value in draw.items() if value is not None}
+    ways = {"a channel file": file, "--h-ri and --h-it": matrices[0] or matrices[1], "--steer": steer}
+    given = [way for way, value in ways.items() if value is not None]
+    if len(given) > 1 or (given and set(draw) - {"seed"}):
+        both = " and also ".join([*given, "options of the random scenario"][:2])
+        raise BdrisError(f"give the channel in one way, not as {both}")
+    if matrices[2] is not None and not (matrices[0] and matrices[1]):
+        raise BdrisError("--h-rt goes with --h-ri and --h-it")
+    if file is not None:
+        channel = read_channel(file)
+    elif steer is not None:
+        if array is None:
+            raise BdrisError("--steer needs --array, as in --array 8x8 --steer 0,0:30,0")
+        with located("--steer"):
+            channel = array.steer(*_directions(steer))
+    elif given:
+        if not (matrices[0] and matrices[1]):
+            raise BdrisError("--h-ri and --h-it go together")
+        channel = read_channel_files(matrices[0], matrices[1], matrices[2])
+    elif ports is not None:
+        channel = random_channel(ports, **draw)
+    else:
+        raise BdrisError("give a channel: a file, --h-ri and --h-it, --ports N, or --array and --steer")
+    if ports not in (None, channel.ports):
+        raise BdrisError(f"the channel has {channel.ports} ports, not {ports}")
+    return channel
+
+
+def topology_from(name: str, ports: int, group_size: int | None, array: Array | None) -> topology.Topology:
+    """Return the topology of `--topology` and `--group-size`."""
+    key = name.strip().lower().removesuffix("-connected")
+    if key in _SHAPES:
+        if key in ("forest", "group") and group_size is None:
+            warn(f"--topology {key} without --group-size makes one group of all ports")
+        return _SHAPES[key](ports, group_size)
+    if key == "single":
+        topology.checked_group_size(ports, group_size)
+        return topology.single_connected(ports)
+    if key == "planar":
+        if array is None:
+            raise BdrisError("--topology planar needs --array, as in --array 8x8")
+        if array.ports != ports:
+            raise BdrisError(f"the array has {array.ports} elements, but the channel has {ports} ports")
+        return planar(array, group_size)
+    if not (Path(name).suffix or Path(name).exists()):
+        raise BdrisError(
+            f"--topology: {name!r} is not a file, nor one of {', '.join(_SHAPES)}, single, planar"
+        )
+    if group_size is not None:
+        raise BdrisError("--group-size does not go with a topology file, whose links make the groups")
+    from bdris_circuit.readers.graphs import read_topology
+
+    return read_topology(name, ports)
+
+
+def radians_from(degrees: str) -> float:
+    """Return an angle that was typed in degrees."""
+    return math.radians(units.parse(re.sub(r"\s*(°|deg)\s*$", "", degrees), ""))
+
+
+def _directions(text: str) -> list[tuple[float, float]]:
+    pairs = [pair.split(",") for pair in text.split(":")]
+    if [len(pair) for pair in pairs] != [2, 2]:
+        raise BdrisError(
+            f"cannot read {text!r}; write azimuth and elevation in and then out, as in 0,0:30,-10"
+        )
+    return [(radians_from(azimuth), radians_from(elevation)) for azimuth, elevation in pairs]
+
+
+def _sweep(text: str) -> tuple[float, float, int]:
+    match = re.fullmatch(r"([^:]+):([^:]+):\s*([0-9]{1,18})\s*", text)
+    if not match:
+        raise BdrisError(f"cannot read {text!r}; write start, stop and points, as in 2.2GHz:2.6GHz:201")
+    return checked_sweep_range(
+        (units.parse_frequency(match[1]), units.parse_frequency(match[2]), int(match[3]))
+    )

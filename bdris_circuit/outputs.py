@@ -1,0 +1,162 @@
+"""The files of a design: which there are, which suit its size, and which an earlier design left behind."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bdris_circuit import limits, stored
+from bdris_circuit.arrays import Progress
+from bdris_circuit.bench.plan import measurement_plan
+from bdris_circuit.errors import BdrisError, located
+from bdris_circuit.exporters import tables
+from bdris_circuit.exporters.folder import SIGNATURE, Content, write_files
+from bdris_circuit.exporters.netlist import subcircuit
+from bdris_circuit.exporters.testbench import RESULT_FILE, testbench
+from bdris_circuit.exporters.touchstone import touchstone
+from bdris_circuit.solution import Solution
+from bdris_circuit.topology import Topology
+
+DESIGN_FILE = "design.json"
+
+# The most ports and components at which each output is written without being asked for.
+_BY_DEFAULT = {
+    "netlist": (limits.SPICE_PORTS.most, 50_000),
+    "touchstone": (1_024, None),
+    "parts": (None, None),
+    "bom": (None, None),
+    "schematic": (256, 2_100),
+    "plan": (limits.DENSE_PORTS.most, 10_000),
+    "kicad": (limits.DENSE_PORTS.most, 10_000),
+    "report": (256, 600),
+}
+_SIGNED = re.compile(
+    r"network\.(cir|s\d+p)|testbench\.cir|(schematic(-\d+)?|graph|tolerance)\.svg|board\.net|report\.html"
+)
+_HEADERS = {
+    "parts.csv": tables.PARTS_COLUMNS,
+    "bom.csv": tables.BOM_COLUMNS,
+    "bias.csv": tables.BIAS_COLUMNS,
+    "plan.csv": tables.PLAN_COLUMNS,
+}
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What `save` did."""
+
+    files: list[Path]
+    left_out: list[str]
+    """The outputs that are not written by default at this size."""
+    removed: list[Path]
+    """The files of an earlier design in the same folder, which would not be true of this one."""
+
+
+def chosen(outputs: str | Iterable[str] | None, topology: Topology, points: int = 3) -> list[str]:
+    """Return the outputs to write, and refuse those that this surface is too large for."""
+    ports, components = topology.ports, topology.components
+    if outputs is None:
+        names = [
+            name
+            for name, (most_ports, most_components) in _BY_DEFAULT.items()
+            if ports <= (most_ports or ports) and components <= (most_components or components)
+        ]
+    else:
+        given = re.split(r"[,\s]+", outputs) if isinstance(outputs, str) else outputs
+        names = [name for one in given if (name := str(one).strip().lower())]
+        names = list(_BY_DEFAULT) if "all" in names else names
+    for name in names:
+        if name not in _BY_DEFAULT:
+            raise BdrisError(f"{name!r} is not an output; choose from {', '.join(_BY_DEFAULT)}")
+        with located(f"output {name}"):
+            if name == "netlist":
+                limits.SPICE_PORTS.check(ports)
+            if name in ("touchstone", "report"):
+                limits.DENSE_PORTS.check(ports)
+            if name == "touchstone":
+                limits.SWEEP_VALUES.check(points * ports**2, "use fewer sweep points")
+            if name in ("schematic", "report"):
+                limits.DRAWN_BRANCHES.check(components)
+    return [name for name in _BY_DEFAULT if name in names]
+
+
+def save(solution: Solution, folder: Path, outputs: str | Iterable[str] | None, progress: Progress) -> Saved:
+    """Write design.json and the chosen outputs, all or none."""
+    names = chosen(outputs, solution.topology, len(solution.frequencies))
+    text = stored.dumps(solution)
+    files: dict[str, Content] = {DESIGN_FILE: text}
+    drawings = _drawings(solution) if {"schematic", "report"} & set(names) else {}
+    for done, name in enumerate(names):
+        progress("Writing files", done, len(names))
+        files |= _files(name, solution, drawings)
+    stale = _stale(folder, text, files)
+    written = write_files(folder, files, stale)
+    left_out = [name for name in _BY_DEFAULT if name not in names] if outputs is None else []
+    return Saved(written, left_out, [folder / name for name in stale])
+
+
+def _drawings(solution: Solution) -> dict[str, str]:
+    from bdris_circuit.exporters.graph import graph_svg
+    from bdris_circuit.exporters.schematic import sheets
+
+    drawn = {
+        f"schematic{f'-{number}' * (number > 1)}.svg": svg for number, svg in enumerate(sheets(solution), 1)
+    }
+    return drawn | {"graph.svg": graph_svg(solution)}
+
+
+def _files(output: str, solution: Solution, drawings: dict[str, str]) -> dict[str, Content]:
+    kit = solution.kit
+    match output:
+        case "netlist":
+            return {
+                "network.cir": subcircuit(solution.circuit, kit.name if kit else "ideal"),
+                "testbench.cir": testbench(solution.ports, solution.z0, solution.frequencies),
+            }
+        case "touchstone":
+            return {f"network.s{solution.ports}p": touchstone(solution.circuit, solution.frequencies)}
+        case "parts":
+            bias = {"bias.csv": tables.bias_csv(solution)} if kit and kit.is_tunable else {}
+            return {"parts.csv": tables.parts_csv(solution), **bias}
+        case "bom":
+            return {"bom.csv": tables.to_csv(tables.BOM_COLUMNS, tables.bom_rows(solution))}
+        case "schematic":
+            return {**drawings}
+        case "plan":
+            return {"plan.csv": tables.to_csv(tables.PLAN_COLUMNS, measurement_plan(solution.topology))}
+        case "kicad":
+            from bdris_circuit.exporters.kicad import netlist
+
+            return {"board.net": netlist(solution)}
+        case _:
+            from bdris_circuit.exporters.report import design_page
+
+            *sheets, graph = drawings.values()
+            return {"report.html": design_page(solution, sheets, graph)}
+
+
+def _stale(folder: Path, design: str, files: dict[str, Content]) -> list[str]:
+    """Return the files that another design wrote here. A user's own file lacks our signature or header."""
+    try:
+        if (folder / DESIGN_FILE).read_bytes() == design.encode():
+            return []
+        others = sorted(path for path in folder.iterdir() if path.name not in files and path.is_file())
+    except OSError:
+        return []
+    stale = [path.name for path in others if _is_ours(path)]
+    if (folder / RESULT_FILE).is_file() and _is_ours(folder / "testbench.cir"):
+        stale.append(RESULT_FILE)
+    return stale
+
+
+def _is_ours(path: Path) -> bool:
+    if path.name not in _HEADERS and not _SIGNED.fullmatch(path.name):
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(1200)
+    except OSError:
+        return False
+    if path.name in _HEADERS:
+        return head.startswith(f"{','.join(_HEADERS[path.name])}\n".encode())
+    return SIGNATURE.encode() in head

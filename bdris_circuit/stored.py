@@ -1,0 +1,237 @@
+"""design.json: a `Solution` as text, and back. Each part is stored with its model, so no later kit changes it."""
+
+import json
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Complexes
+from bdris_circuit.channel import Channel, checked_matrix
+from bdris_circuit.circuit.circuit import Circuit
+from bdris_circuit.errors import BdrisError, located
+from bdris_circuit.geometry import Array
+from bdris_circuit.parts.cell import Cell, Element, Junction, Mount, Part, PartKind, Role
+from bdris_circuit.parts.kit import Hertz, Kit
+from bdris_circuit.parts.line import Line, Substrate
+from bdris_circuit.parts.schema import Record, Text
+from bdris_circuit.solution import Solution, checked_sweep_range
+from bdris_circuit.synthesis.branches import to_entries, to_matrix
+from bdris_circuit.topology import Topology
+
+FORMAT = 1
+_CHANNEL_KEYS = ("h_ri", "h_it", "h_rt", "coupling")
+
+_Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
+_Size = Annotated[float, Field(ge=0, le=1e60)]
+_Number = Annotated[float, Field(ge=-1e100, le=1e100)]
+_Index = Annotated[int, Field(ge=0, le=2**31)]
+_PartNode = Annotated[str, Field(pattern=r"^[ab][0-9]?$")]
+_CellNode = Literal["a", "b", "k", "m", "bias"]
+_Element = tuple[Literal["R", "L", "C", "D"], _PartNode, _PartNode, _Positive]
+
+
+class _Part(Record):
+    kind: PartKind
+    value: _Size
+    elements: Annotated[list[_Element], Field(min_length=1, max_length=16)]
+    law: tuple[_Positive, _Positive, _Positive] | None = None
+    footprint: Text = ""
+    mpn: Text = ""
+    tolerance: _Size | None = None
+    code: _Index | None = None
+    fit_error: _Size | None = None
+
+
+class _Matrix(Record):
+    real: list[list[_Number]]
+    imag: list[list[_Number]]
+
+
+class _Susceptance(Record):
+    diagonal: list[_Number]
+    links: list[_Number]
+
+
+class _File(Record):
+    format: int
+    ports: int
+    frequency_hz: Hertz
+    z0_ohm: Annotated[float, Field(ge=1e-2, le=1e5)]
+    links: list[tuple[_Index, _Index]]
+    branches: list[
+        tuple[Literal["C", "L"], _Positive] | list[tuple[Role, _Index, _CellNode, _CellNode]] | None
+    ]
+    parts: list[_Part]
+    lines: list[tuple[_Positive, _Positive, _Positive, Annotated[float, Field(ge=0, le=300)], _Size]]
+    susceptance: _Susceptance
+    theta: _Matrix | None
+    channel: dict[Literal["h_ri", "h_it", "h_rt", "coupling"], _Matrix] | None
+    kit: Kit | None
+    array: tuple[int, int, float] | None
+    substrate: Substrate | None
+    phase_rad: _Number | None
+    baselines: dict[Text, _Size]
+    sweep: tuple[float, float, int] | None
+    notes: list[str]
+
+
+def dumps(solution: Solution) -> str:
+    """Return the text of design.json, with one line for each key."""
+    circuit, channel, array = solution.circuit, solution.channel, solution.array
+    parts: dict[Part, int] = {}
+
+    def branch(cell: Cell | None) -> Any:
+        if cell is None:
+            return None
+        if solution.kit is None and cell == Cell.ideal(cell.main.kind, cell.main.value):
+            return cell.main.kind, cell.main.value
+        return [(one.role, parts.setdefault(one.part, len(parts)), one.a, one.b) for one in cell.mounts]
+
+    diagonal, off = to_entries(solution.susceptance, solution.topology)
+    matrices = {key: getattr(channel, key, None) for key in _CHANNEL_KEYS}
+    content = {
+        "format": FORMAT,
+        "ports": solution.ports,
+        "frequency_hz": solution.frequency,
+        "z0_ohm": solution.z0,
+        "links": (solution.topology.links + 1).tolist(),
+        "branches": [branch(cell) for cell in circuit.cells],
+        "parts": [_dump_part(part) for part in parts],
+        "lines": [(line.length, line.width, line.delay, line.loss, line.added) for line in circuit.lines],
+        "susceptance": {"diagonal": diagonal.tolist(), "links": off.tolist()},
+        "theta": None if solution.given_theta is None else _dump_matrix(solution.given_theta),
+        "channel": channel and {key: _dump_matrix(one) for key, one in matrices.items() if one is not None},
+        "kit": solution.kit and solution.kit.model_dump(exclude_none=True),
+        "array": array and (int(array.rows), int(array.columns), float(array.spacing)),
+        "substrate": solution.substrate and solution.substrate.model_dump(),
+        "phase_rad": solution.phase,
+        "baselines": solution.baselines,
+        "sweep": solution.sweep,
+        "notes": solution.notes,
+    }
+    text = "{\n" + ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in content.items()) + "\n}\n"
+    limits.FILE_BYTES.check(len(text), "design.json could not be read again")
+    return text
+
+
+def loads(text: str) -> Solution:
+    """Return the solution in the text of a design.json, or raise a `BdrisError` that says what is wrong."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BdrisError(f"not a design: it is not valid JSON ({str(error)[:100]})") from None
+    version = content.get("format") if isinstance(content, dict) else None
+    if type(version) is not int or version < 1:
+        raise BdrisError('not a design: it has no "format" number')
+    if version > FORMAT:
+        raise BdrisError(
+            f"this is format {version}, and this release reads up to format {FORMAT}; upgrade bdris-circuit"
+        )
+    if isinstance(content.get("ports"), int):
+        limits.PORTS.check(content["ports"])
+    file = _File.checked(content)
+    del content
+    circuit = _circuit(file)
+    diagonal, off = np.array(file.susceptance.diagonal), np.array(file.susceptance.links)
+    _expect("susceptance", (len(diagonal), len(off)) == (file.ports, len(file.links)))
+    theta = file.theta and _matrix(file.theta, "theta")
+    _expect("theta", theta is None or theta.shape == (file.ports, file.ports))
+    array = file.array and Array(*file.array)
+    _expect("array", array is None or array.ports == file.ports)
+    _expect("substrate", file.substrate is not None or not file.lines)
+    return Solution(
+        circuit=circuit,
+        susceptance=to_matrix(diagonal, off, circuit.topology),
+        given_theta=theta,
+        channel=_channel(file),
+        kit=file.kit,
+        array=array,
+        substrate=file.substrate,
+        phase=file.phase_rad,
+        baselines=file.baselines,
+        sweep=file.sweep and checked_sweep_range(file.sweep),
+        notes=tuple(file.notes),
+    )
+
+
+def _dump_part(part: Part) -> dict[str, Any]:
+    optional = {key: getattr(part, key) for key in ("footprint", "mpn", "tolerance", "code", "fit_error")}
+    optional["law"] = part.elements[0].law
+    given = {key: value for key, value in optional.items() if value not in (None, "")}
+    return {
+        "kind": part.kind,
+        "value": float(part.value),
+        "elements": [one[:4] for one in part.elements],
+        **given,
+    }
+
+
+def _dump_matrix(matrix: Complexes) -> dict[str, Any]:
+    return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
+
+
+def _expect(key: str, agrees: bool) -> None:
+    if not agrees:
+        raise BdrisError(f"{key}: does not agree with the rest of the design")
+
+
+def _matrix(stored: _Matrix, key: str) -> Complexes:
+    matrix, imag = checked_matrix(stored.real, key), checked_matrix(stored.imag, key)
+    _expect(key, matrix.shape == imag.shape)
+    matrix.imag = imag.real
+    return matrix
+
+
+def _channel(file: _File) -> Channel | None:
+    if file.channel is None:
+        return None
+    _expect("channel", {"h_ri", "h_it"} <= set(file.channel))
+    with located("channel"):
+        channel = Channel(**{key: _matrix(matrix, key) for key, matrix in file.channel.items()})
+    _expect("channel", channel.ports == file.ports)
+    return channel
+
+
+def _circuit(file: _File) -> Circuit:
+    with located("links"):
+        topology = Topology.from_links(file.ports, file.links)
+    _expect("links", (topology.links + 1).tolist() == [list(link) for link in file.links])
+    _expect("branches", len(file.branches) == topology.components)
+    _expect("lines", len(file.lines) in (0, len(file.links)))
+    parts = [_part(part) for part in file.parts]
+    tunable = (
+        None
+        if file.kit is None or not file.kit.is_tunable
+        else "varactor"
+        if file.kit.varactor
+        else "switched"
+    )
+    cells: list[Cell | None] = []
+    for branch in file.branches:
+        if isinstance(branch, list):
+            roles = [role for role, *_ in branch]
+            _expect("branches", roles[:1] == ["main"] and len(set(roles)) == len(roles))
+            _expect("branches", all(index < len(parts) and a != b for _, index, a, b in branch))
+            cells.append(Cell(tuple(Mount(role, parts[index], a, b) for role, index, a, b in branch)))
+        else:
+            cells.append(branch and Cell.ideal(*branch))
+        kind = cells[-1] and cells[-1].main.kind
+        _expect("branches", kind == tunable if tunable else kind in ("C", "L", None))
+    return Circuit(
+        topology, tuple(cells), file.frequency_hz, file.z0_ohm, tuple(Line(*line) for line in file.lines)
+    )
+
+
+def _part(stored: _Part) -> Part:
+    first, *rest = (Element(*element) for element in stored.elements)
+    _expect("parts", all(element.a != element.b for element in (first, *rest)))
+    _expect("parts", first.kind == {"varactor": "D", "switched": "C"}.get(stored.kind, stored.kind))
+    _expect(
+        "parts",
+        all(element.kind != "D" for element in rest) and (stored.value > 0 or stored.code is not None),
+    )
+    elements = (first._replace(law=stored.law and Junction(*stored.law)), *rest)
+    extras = stored.footprint, stored.mpn, stored.tolerance, stored.code, stored.fit_error
+    return Part(stored.kind, stored.value, elements, *extras)
