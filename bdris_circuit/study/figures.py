@@ -90,7 +90,8 @@ def _plot(axes: Axes, rows: Sequence[Row], column: str, **style: Any) -> None:
         return [getattr(row, name) * (1e9 if name.endswith("_w") else 1) for row in rows]
 
     ports = [row.ports for row in rows]
-    axes.plot(ports, values(column), **{"label": rows[0].label.capitalize()} | style)
+    style.setdefault("label", rows[0].label.capitalize())
+    axes.plot(ports, values(column), **style)
     if column in _INTERVALS and rows[0].draws > 1:
         low, high = map(values, _INTERVALS[column])
         axes.vlines(ports, low, high, color=style["color"], linewidth=0.8, alpha=0.6)

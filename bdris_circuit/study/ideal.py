@@ -17,6 +17,9 @@ from bdris_circuit.topology import Topology
 CONVERGED = 1e-4
 """Algorithm 2 stops at the first round that adds less than this share of the power, as the authors' does."""
 _SPARE_PHASES = (1.0, 2.0, 3.0, 4.0)  # radians; the paper's solution has 0
+_FEW_ANTENNAS = 16
+_PURE = 0.95
+_MOST_ROUNDS = 25  # modes that are still mixed then are equally strong, to rounding
 _BRANCHES = 2**16  # solved at once, so that the arrays stay in the cache
 
 
@@ -38,7 +41,7 @@ def _precoder(draws: Draws, group_size: int) -> Complexes:
     """Return the precoder of Algorithm 1 for one group, and of Algorithm 2 for several."""
     count, ports, antennas = draws.h_it.shape
     if group_size == ports:
-        return dominant(draws.h_it)
+        return _strongest_mode(draws.h_it)
     groups = np.arange(ports) // group_size
     best, reached, running = draws.precoder.copy(), np.zeros(count), np.arange(count)
     while running.size:
@@ -57,6 +60,32 @@ def _precoder(draws: Draws, group_size: int) -> Complexes:
             reached[running] = gain
         running = running[moving]
     return best
+
+
+def _strongest_mode(h_it: Complexes) -> Complexes:
+    """Return each dominant right singular vector, in any phase.
+
+    An SVD of each small matrix would be most of a tree's cost. Squaring HᴴH until one mode is left is faster.
+    """
+    count, ports, antennas = h_it.shape
+    if antennas > min(ports, _FEW_ANTENNAS):
+        return dominant(h_it)
+    gram = h_it.conj().swapaxes(1, 2) @ h_it
+    modes, running = np.empty((count, antennas), complex), np.arange(count)
+    for _ in range(_MOST_ROUNDS):
+        gram *= 1 / np.einsum("dii->d", gram).real[:, None, None]
+        gram = gram @ gram
+        gram = gram @ gram
+        # The eigenvalues summed to 1. If their fourth powers sum to 0.95, the second is below 3e-8,
+        # and the power that it costs is the square of that.
+        diagonal = np.einsum("dii->di", gram).real
+        modes[running] = gram[np.arange(running.size), :, diagonal.argmax(axis=1)]
+        mixed = diagonal.sum(axis=1) < _PURE
+        if not mixed.any():
+            break
+        gram, running = gram[mixed], running[mixed]
+    unit: Complexes = modes / np.linalg.norm(modes, axis=1, keepdims=True)
+    return unit
 
 
 def _gains(h_ri: Complexes, h_it: Complexes, precoder: Complexes, group: Topology) -> Reals:
