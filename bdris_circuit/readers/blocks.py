@@ -53,7 +53,7 @@ class Cells:
 
     def numbers(self, row: int) -> Complexes:
         """Return the numbers of a row."""
-        return self.values[row, self.numeric[row]]
+        return self.values[row].compress(self.numeric[row])
 
 
 @dataclass(eq=False)
@@ -156,6 +156,8 @@ def _fault(cell: str) -> str:
         return "the value is NaN"
     if cell in ("...", "…", "⋮", "⋯", "⋱"):
         return f"{quoted(cell)} stands for values that were not printed; save them to a file"
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
+        return f"{quoted(cell)} is not a plain number; if it is negative, put a minus sign in front"
     if re.fullmatch(r"[+-]?[\d.,]+ ?[^\W\d]{1,3}|[mµu]?S", cell):
         return f"{quoted(cell)} is not a plain number; give values in SI units, without the unit"
     return f"{quoted(cell)} is not a finite number"

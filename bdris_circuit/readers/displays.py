@@ -7,7 +7,7 @@ from bdris_circuit import limits
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.readers.grids import Grid, Line, Row, delimited, split, without_comment
 from bdris_circuit.readers.literals import literal
-from bdris_circuit.readers.numerals import UNSIGNED
+from bdris_circuit.readers.numerals import UNSIGNED, number
 from bdris_circuit.readers.text import numbered_lines, plain
 from bdris_circuit.readers.variables import Expected
 
@@ -19,7 +19,10 @@ _SPARSE_SHAPE = re.compile(
     r"(?:rows = |shape \()(\d{1,9}), (?:cols = )?(\d{1,9})|(\d{1,9})[×x](\d{1,9}) sparse"
 )
 _PROMPT = re.compile(r">>|octave:\d+>|In \[\d+\]:")
-_DECORATION = re.compile(r"Out\[\d+\]:|\\(?:begin|end)\{\w+\}(?:\{[clr|]+\})?|\\hline|\$|[⎡-⎦⎛-⎠│]")
+_DECORATION = re.compile(
+    r"Out\[\d+\]:|\\(?:begin|end)\{\w+\}(?:\{[clr|]+\})?|\\hline|\[\d+,\]|\[,\d+\]|\$|[⎡-⎦⎛-⎠│]"
+)
+_PART_HEADINGS = re.compile(r"[#%] *((?:(?:re|im|real|imag|mag|phase)(?![a-z])[\w()]*+[ ,;\t]*+){2,})", re.I)
 _OCTAVE_FIELD = re.compile(r"# (name|type|rows|columns|ndims): (.*)")
 
 
@@ -47,7 +50,8 @@ def text_grids(text: str, expected: Expected) -> list[Grid]:
 def _sections(lines: list[Line]) -> list[_Section]:
     sections = [_Section()]
     for line, written in lines:
-        text = without_comment(written)
+        headings = _PART_HEADINGS.fullmatch(written)  # as numpy.savetxt writes its header
+        text = headings[1] if headings else without_comment(written)
         if any(mark in text for mark in "[\\$") or not text.isascii():
             text = _DECORATION.sub("", text)
         start = text.lstrip()
@@ -57,7 +61,11 @@ def _sections(lines: list[Line]) -> list[_Section]:
             sections.append(_Section(named[1], [(line, start)] if "sparse" in start else []))
         elif (named := _ASSIGNMENT.match(start)) and re.search(r"[\[{]", start):
             sections.append(_Section(named[1], [(line, start[named.end() :])]))
-        elif not _ASSIGNMENT.match(start) and (start or sections[-1].lines):
+        elif named:
+            value = start[named.end() :].rstrip("; ")
+            if number(value) is not None:
+                sections += [_Section(named[1], [(line, value)]), _Section()]
+        elif start or sections[-1].lines:
             sections[-1].lines.append((line, text))
         limits.VARIABLES.check(len(sections))
     return sections

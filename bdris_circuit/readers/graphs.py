@@ -16,7 +16,7 @@ from bdris_circuit.topology import Topology
 
 _NAMES = ("links", "edges", "edgelist", "topology", "adjacency")
 _ATTRIBUTES = re.compile(r"(?<=\d) \{(?:'[^{}\n]*+)?\}")  # as networkx.write_edgelist adds
-_JOINED = re.compile(r"^( *\d++) *(?:<?-{1,2}>?|[→↔]|to) *(?=\d++ *(?:[#%;]|$))", re.MULTILINE)
+_JOINED = re.compile(r"^( *+\d++)(?! +-\d) *(?:<?-{1,2}>?|[→↔]|to) *(?=\d++ *(?:[#%;]|$))", re.MULTILINE)
 _TUPLE = re.compile(r"\( *(\d++) *, *(\d++) *\)")
 _PREFIXED = re.compile(r'"?([^\W\d]{1,8}[ _]?)\d+[^\w\n]+\1\d+"?\W*')
 _WEIGHT = re.compile(r"weight|length|distance|cost|value", re.IGNORECASE)
@@ -54,17 +54,14 @@ def _as_columns(text: str) -> str:
     text = plain(text)
     if prefixed := _PREFIXED.fullmatch(text.rstrip()[-200:].rpartition("\n")[2].strip()):
         text = re.sub(rf"\b{re.escape(prefixed[1])}(?=\d)", "", text)
-    if _TUPLE.search(text) and not re.search(r"\) +\S*\d\.", text):
-        text = _TUPLE.sub(
-            r"[\1, \2]", re.sub(r"\bEdgeView\(", "(", text).lstrip("(") if "EdgeView" in text else text
-        )
+    text = _TUPLE.sub(r"[\1, \2]", text)
     return _JOINED.sub(r"\1 ", _ATTRIBUTES.sub("", text))
 
 
 def _links(contents: Contents, ports: int | None) -> tuple[int, list[tuple[int, int]]]:
     table = np.atleast_2d(contents.values.toarray() if issparse(contents.values) else contents.values)
     if table.ndim == 2 and len(table) > 1 and np.array_equal(table, table.T) and np.isin(table, (0, 1)).all():
-        limits.LINKS.check(np.count_nonzero(table) // 2 - len(table))
+        limits.LINKS.check(int(np.count_nonzero(table)) // 2 - len(table))
         return len(table), [(a + 1, b + 1) for a, b in np.argwhere(np.triu(table, 1)).tolist()]
     if table.ndim == 2 and table.shape[1] == 3 and _has_weights(contents):
         table = table[:, :2]

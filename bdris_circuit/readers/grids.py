@@ -22,7 +22,8 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r"""(?:^"?|(?<=\s))(?:\#(?!N/A|NV|\#\#+(?:[,;\t]|$)|[A-Z/0]+[!?])|%|//|!).*""")
 _IMAGINARY = rf"(?:{UNSIGNED} ?\*? ?(?:im|[ijI])|[ij] ?\*? ?{UNSIGNED})(?![\w.])"
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) *+([+-]) ++(?=-?{_IMAGINARY})")
-_SPACE_BEFORE_SIGN = re.compile(rf"(?<=[\d.]) ++(?=[+-]{_IMAGINARY})")
+_SPACE_BEFORE_SIGN = re.compile(rf"(?<=[\d.]) ++(?=[+-]{UNSIGNED}[ij]\b)")
+_SURELY_PADDED = re.compile(rf"[\d.] ++(?:\+{UNSIGNED}[ij]|-{UNSIGNED}j)\b")
 _SPACE_BEFORE_UNIT = re.compile(r"(?<=[\d.]) (?=[ijI](?: |$))")
 _DETACHED_MINUS = re.compile(r"(?<![^ ])- (?=[\d.])")
 _PAIR = re.compile(r"\([^(),]++,[^(),]++\)|[^,]*+")
@@ -69,7 +70,10 @@ def delimited(name: str, lines: list[Line], expected: Expected) -> Grid:
         return delimited(name, [(line, text.strip().strip('"')) for line, text in lines], expected)
     delimiter, doubts = _delimiter(sample), []
     if delimiter == "," and expected != "links" and (halves := _halves(sample)):
-        if any(len(pair) == 1 or pair[0] == "-0" or re.match(r"0\d", pair[1]) for pair in halves):
+        is_one_port = expected == "square" and len(halves) == 1
+        if is_one_port or any(
+            len(pair) == 1 or pair[0] == "-0" or re.match(r"0\d", pair[1]) for pair in halves
+        ):
             delimiter = ";"
         elif expected == "channel":
             doubts.append(
@@ -117,11 +121,14 @@ def _joined(lines: list[Line]) -> list[Line]:
     """Close the gaps within numbers such as `1 + 2i`, so that only gaps between numbers remain."""
     lines = [(line, _closed(text)) for line, text in lines]
     # NumPy pads as in `1.  +2.j`, but to MATLAB `1 -2i` is two numbers. With NumPy none stays real.
-    if not any(_SPACE_BEFORE_SIGN.search(text) for _, text in lines if "j" in text or "i" in text):
+    if not any(_SURELY_PADDED.search(text) for _, text in lines if "j" in text or "i" in text):
         return lines
     closed = [(line, _SPACE_BEFORE_SIGN.sub("", text)) for line, text in lines]
     words = (
-        word for _, text in closed[-20:] if re.search(r"[\d.][ij]", text) for word in text[:1000].split()[:-1]
+        word
+        for _, text in closed[-20:]
+        if re.search(r"[\d.][ij]", text)
+        for word in text.split(None, 100)[:100]
     )
     lone = any(re.fullmatch(rf"[+-]?{UNSIGNED}[ij]?", word) for word in words)
     return lines if lone else closed
@@ -131,7 +138,7 @@ def _closed(text: str) -> str:
     text = with_exponents(text)
     if "i" in text or "j" in text or "I" in text:
         text = _SPACE_BEFORE_UNIT.sub("", _SPACED_SIGN.sub(r"\1", text))
-    return _DETACHED_MINUS.sub("-", text) if text.lstrip().startswith("- ") or "  - " in text else text
+    return _DETACHED_MINUS.sub("-", text) if "- " in text else text
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -142,7 +149,9 @@ def _delimiter(sample: list[str]) -> str:
         numeric = [cells for cells in rows if any(number(cell) is not None for cell in cells)]
         divided = sum(len(cells) > 1 for cells in numeric)
         if numeric and (delimiter == " " or 2 * divided >= len(numeric)):
-            broken[delimiter] = sum(is_broken_number(cell) for cells in rows for cell in cells)
+            broken[delimiter] = sum(
+                is_broken_number(cell) and bool(re.search(r"\d", cell)) for cells in rows for cell in cells
+            )
     return min(broken, key=broken.__getitem__, default=",")
 
 

@@ -27,19 +27,20 @@ def without_labels(block: Block, expected: Expected) -> Block:
     cells = block.cells
     shift = _take_numbered_header(block, expected)
     if block.header is None and block.headings:
-        shift = _take_worded_header(block)
+        shift = _take_worded_header(block, expected)
     header = block.header
     names = (
         [""] * len(block.columns)
         if header is None
-        else [cells.text(header, k - shift) for k in block.columns]
+        else [cells.text(header, k - shift) for k in block.columns.tolist()]
     )
     keep = _filled_columns(block, names, expected)
     block.columns, names = block.columns[keep], [names[k] for k in keep]
     block.row_names = _row_labels(block)
-    if _has_index(block, names[0], expected):
-        block.row_names = [str(int(index.real)) for index in cells.values[block.rows, block.columns[0]]]
-        block.columns, names = block.columns[1:], names[1:]
+    for _ in range(2):  # a frame that was saved, read and saved again has two
+        if _has_index(block, names, expected):
+            block.row_names = [str(int(index.real)) for index in cells.values[block.rows, block.columns[0]]]
+            block.columns, names = block.columns[1:], names[1:]
     if len(names) > 2 and names[-1].lower() in ("total", "sum"):
         block.columns, names = block.columns[:-1], names[:-1]
     block.column_names = names
@@ -55,17 +56,18 @@ def _is_whole(values: Complexes) -> bool:
 
 def _take_numbered_header(block: Block, expected: Expected) -> int:
     """Take a first row of port numbers as the header. Return by how many cells it lies too far left."""
-    cells, (top, *_), body = block.cells, block.rows[:1], block.rows[1:]
+    cells, top, body = block.cells, int(block.rows[0]), block.rows[1:]
     numbers = cells.numbers(top)
     if not len(body) or not cells.numeric[body].any() or not counts_up(np.sort(numbers)):
         return 0
-    start, left = np.argmax(cells.numeric[top]), np.argmax(cells.kinds[body].any(axis=0))
+    start, left = int(np.argmax(cells.numeric[top])), int(np.argmax(cells.kinds[body].any(axis=0)))
     index = cells.values[body, left]
-    is_indexed = counts_up(index) or bool(np.all(cells.kinds[body, left] == TEXT))
+    kinds = set(cells.kinds[body, left].tolist())
+    is_indexed = kinds == {TEXT} or (kinds == {NUMBER} and counts_up(index))
     fractions = not _is_whole(cells.values[body])
     shift = 0
     if start > left and cells.kinds[top, left] == BLANK:
-        is_header = is_indexed or counts_up(np.sort(index))
+        is_header = is_indexed or (counts_up(np.sort(index)) and kinds == {NUMBER})
     elif start > left:
         other_label = stem(cells.text(top, left)) != stem(cells.text(body[0], left))
         is_header = other_label and expected != "links" and (len(numbers) > 1 or counts_up(index))
@@ -77,7 +79,8 @@ def _take_numbered_header(block: Block, expected: Expected) -> int:
         is_header = len(body) == len(numbers) or (len(body) > 1 and is_indexed and fractions)
     else:
         is_header = expected == "channel" and fractions and all(word.isdigit() for word in cells.words(top))
-        is_header = is_header and (len(numbers) > 1 or numbers[0] == 0)
+        from_pandas = numbers[0] == 0 and cells.words(body[0])[0].endswith(("j)", "j"))
+        is_header = is_header and (len(numbers) > 1 or from_pandas)
         if is_header:
             block.doubts.append(
                 f"{cells.grid.place(top)} is taken as the numbers of the columns; "
@@ -85,13 +88,13 @@ def _take_numbered_header(block: Block, expected: Expected) -> int:
             )
     if not is_header:
         return 0
-    block.header, block.rows = int(top), body
+    block.header, block.rows = top, body
     first, last = np.flatnonzero(cells.numeric[body].any(axis=0))[[0, -1]]
     block.columns = np.arange(min(first, start + shift), max(last, block.columns[-1]) + 1)
     return shift
 
 
-def _take_worded_header(block: Block) -> int:
+def _take_worded_header(block: Block, expected: Expected) -> int:
     """Take the row above as the header if it has a word for each column, or for all but an index."""
     cells, above = block.cells, block.headings[-1]
     worded = cells.kinds[above] == TEXT
@@ -100,6 +103,14 @@ def _take_worded_header(block: Block) -> int:
         return 0
     if worded[filled].all() or (len(filled) > 1 and worded[filled[1:]].all()):
         block.header = above
+        if expected == "square":  # the column of an open port has a heading and no value
+            family = stem(cells.text(above, filled[-1]))
+            alike = [
+                k
+                for k in np.flatnonzero(worded).tolist()
+                if family == stem(cells.text(above, k)) != cells.text(above, k)
+            ]
+            block.columns = np.union1d(block.columns, alike).astype(int)
         return 0
     if len(filled) > 2 and worded[filled[1:] - 1].all() and counts_up(cells.values[block.rows, filled[0]]):
         block.header = above  # R and pandas leave out the corner
@@ -128,20 +139,21 @@ def _row_labels(block: Block) -> list[str]:
     return [cells.text(row, labelled[-1]) for row in block.rows.tolist()] if len(labelled) else []
 
 
-def _has_index(block: Block, heading: str, expected: Expected) -> bool:
+def _has_index(block: Block, names: list[str], expected: Expected) -> bool:
     cells, (height, width) = block.cells, block.shape
     index = cells.values[block.rows, block.columns[0]]
     if width < (3 if expected == "links" else 2) or np.any(
         cells.kinds[block.rows, block.columns[0]] != NUMBER
     ):
         return False
+    heading = None if block.header is None else names[0]
     if not counts_up(np.sort(index)):
         # A filtered or re-sorted frame keeps its old index, under pandas' empty corner.
-        return block.header is not None and not heading and _is_whole(index) and not block.row_names
+        return heading == "" and _is_whole(index) and not block.row_names
+    if heading is not None and _INDEX_HEADING.fullmatch(heading):
+        return not heading or heading.isalpha() or heading[:-1] != names[1][:-1]  # not port_a, port_b
     if expected == "square":
-        return width == height + 1 or (width == height > 2 and block.header is not None and heading == "0")
-    if block.header is not None and _INDEX_HEADING.fullmatch(heading):
-        return expected != "links" or not heading.lower().startswith("port")
+        return width == height + 1 or (width == height > 2 and heading == "0")
     if expected == "links" or height < 3 or not counts_up(index):
         return False
     if _is_whole(cells.values[np.ix_(block.rows, block.columns[1:])]):

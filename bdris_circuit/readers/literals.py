@@ -9,16 +9,18 @@ from bdris_circuit.readers.numerals import UNSIGNED, number
 from bdris_circuit.readers.text import quoted
 
 _OPENING = re.compile(
-    rf"\s*+(?:(?P<scale>{UNSIGNED}) *\.?\* *)?(?P<call>[\w.]++\()?(?=[\[{{][\s\[{{(]*+(?:[+-]?\.?\d|$))"
+    rf"\s*+(?:(?P<scale>{UNSIGNED}) *\.?\* *)?(?P<call>[\w.]++\()?"
+    r"(?=[\[{{][\s\[{{(]*+(?:[+-]?\.?\d|\.\.\.|$))"
 )
 _MARK = re.compile(r"([\[\]{};])")
 _AFTERWARDS = re.compile(r"[\s,;)]*+(?:(?:dtype|shape|device) ?=(?:\([\d, ]*\)|[\w.':]+)[\s,;)]*+)*+")
-_CONTINUED = re.compile(r"(?<=[^\s.]) *\.\.\.\s*$")
+_SCALAR_TYPE = re.compile(r"np\.(?:float|complex|int)\d+(?=\()")
 
 
 def literal(name: str, lines: list[Line]) -> Grid | None:
     """Return the matrix in brackets that follows any title lines, or None if there is none."""
-    for start, (_, text) in enumerate(lines[:20]):
+    for start, (_, written) in enumerate(lines[:20]):
+        text = _SCALAR_TYPE.sub("", written)
         if opening := _OPENING.match(text):
             body = [(lines[start][0], text[opening.end() :]), *lines[start + 1 :]]
             scale = number(opening["scale"] or "1") or 0
@@ -34,7 +36,11 @@ def _rows(lines: list[Line], is_python: bool) -> list[Line]:
     rows: list[tuple[int, list[str]]] = []
     depth, is_open, marked = 0, False, False
     for line, text in lines:
-        text, continued = _CONTINUED.subn("", text) if "..." in text else (text, 0)
+        text = text.rstrip()
+        if (
+            continued := text.endswith("...") and text.lstrip() != "..."
+        ):  # MATLAB's, where NumPy's stands alone
+            text = text.removesuffix("...")
         if "..." in text or "…" in text:
             raise BdrisError(
                 f"line {line}: '...' stands for values that were not printed; save them to a file"
@@ -89,5 +95,5 @@ def _is_wrapped_vector(texts: list[Line]) -> bool:
 
 def _cells(rows: list[Line]) -> list[Row]:
     """In source code a comma is never a decimal comma."""
-    texts = [(line, re.sub(r"np\.\w+", "", text).replace(",", " ")) for line, text in rows]
+    texts = [(line, _SCALAR_TYPE.sub("", text).replace(",", " ")) for line, text in rows]
     return [(line, [cell.strip("()") for cell in cells]) for line, cells in split(texts, " ")]

@@ -34,7 +34,7 @@ _IS_COMPLEX = 0x800
 def matlab_variables(content: bytes) -> list[Variable]:
     """Return the numeric arrays of a MAT-file, with those inside structs and cells."""
     file = _File("<" if content[126:128] == b"IM" else ">")
-    variables = []
+    variables: list[Variable] = []
     with unpacking(_KIND):
         for kind, data in file.elements(memoryview(content)[_HEADER_BYTES:]):
             if kind == _COMPRESSED:

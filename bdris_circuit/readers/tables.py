@@ -15,16 +15,17 @@ from bdris_circuit.readers.labels import counts_up, without_labels
 from bdris_circuit.readers.numerals import is_broken_number, number
 from bdris_circuit.readers.variables import Expected, Variable
 
+_UNIT = re.compile(r":?[-=]+:?|[(\[](?!deg|rad)\D*[)\]]|m?S|a\.u\.|[Uu]nits?")
 _SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|max|min)\W*", re.IGNORECASE)
 
 
 def tables(grid: Grid, expected: Expected) -> list[Variable]:
     """Return each block of numbers in a grid. A row of words separates one block from the next."""
     cells = _classified(grid)
-    blocks = []
+    blocks: list[Block] = []
     for headings, rows in _runs(cells):
         limits.VARIABLES.check(len(blocks))
-        blocks.append(without_labels(_without_notes(cells, headings, rows), expected))
+        blocks.append(without_labels(_without_notes(cells, headings, rows, expected), expected))
     blocks = [block for block in blocks if not _is_settings(block)] or blocks
     variables = []
     for count, block in enumerate(blocks, 1):
@@ -62,12 +63,18 @@ def _kind(cell: str, value: complex | None) -> int:
 
 def _runs(cells: Cells) -> Iterator[tuple[list[int], list[int]]]:
     """Yield the rows of words above each run of rows with numbers, and the run."""
-    has_numbers = cells.numeric.any(axis=1).tolist()
+    has_numbers = set(np.flatnonzero(cells.numeric.any(axis=1)).tolist())
     headings: list[int] = []
     rows: list[int] = []
+    open_ports: list[int] = []
     for row in np.flatnonzero(cells.kinds.any(axis=1)).tolist():
-        if has_numbers[row] or (rows and _is_row_without_values(cells, row, rows[-1])):
-            rows.append(row)
+        if headings and not rows and _is_row_of_units(cells.words(row), cells.words(headings[-1])):
+            continue
+        if row in has_numbers or (rows and _is_row_without_values(cells, row, rows[-1])):
+            while not rows and headings and _is_row_without_values(cells, headings[-1], row):
+                open_ports.append(headings.pop())
+            rows += [*reversed(open_ports), row]
+            open_ports.clear()
         elif not rows:
             headings.append(row)
         elif not _is_repeated_heading(cells, row, headings):
@@ -77,9 +84,15 @@ def _runs(cells: Cells) -> Iterator[tuple[list[int], list[int]]]:
         yield headings, rows
 
 
-def _is_row_without_values(cells: Cells, row: int, above: int) -> bool:
-    words = cells.words(row)
-    return len(words) == 1 and stem(words[0]) != words[0] and stem(words[0]) == stem(cells.words(above)[0])
+def _is_row_of_units(words: list[str], above: list[str]) -> bool:
+    """Whether a row only gives units or rules a line under the headings."""
+    return len(above) > 1 and all(map(_UNIT.fullmatch, words))
+
+
+def _is_row_without_values(cells: Cells, row: int, neighbour: int) -> bool:
+    """Whether a row holds only a label like its neighbour's, as that of an open port may."""
+    label, *others = cells.words(row)
+    return not others and label != stem(label) == stem(cells.words(neighbour)[0]) != ""
 
 
 def _is_repeated_heading(cells: Cells, row: int, headings: list[int]) -> bool:
@@ -87,11 +100,11 @@ def _is_repeated_heading(cells: Cells, row: int, headings: list[int]) -> bool:
     return bool(headings) and len(words) > 1 and words == cells.words(headings[-1])
 
 
-def _without_notes(cells: Cells, headings: list[int], run: list[int]) -> Block:
+def _without_notes(cells: Cells, headings: list[int], run: list[int], expected: Expected) -> Block:
     """Drop lines such as `Frequency, 2.4e9` or `Total, …` from both ends of a run."""
     rows: Indices = np.array(run)
     numbers, texts = cells.numeric[rows].sum(axis=1), (cells.kinds[rows] == TEXT).sum(axis=1)
-    ranking = rows[np.lexsort((-texts, numbers))][::-1]
+    ranking = rows[np.lexsort((numbers, numbers - texts))][::-1]
     model = next((row for row in ranking[:2] if not counts_up(cells.numbers(row))), ranking[0])
     doubts: list[str] = []
     first, end = 0, len(run)
@@ -101,6 +114,8 @@ def _without_notes(cells: Cells, headings: list[int], run: list[int]) -> Block:
         end -= 1
     if end - first > 1 and _SUMMARY.fullmatch(cells.words(run[end - 1])[0]):
         end -= 1
+    if doubts and expected == "links":  # nothing else would reveal a lost link
+        first, end, doubts = 0, len(run), []
     rows = rows[first:end]
     filled = np.flatnonzero(cells.numeric[rows].any(axis=0))
     return Block(cells, headings + run[:first], rows, np.arange(filled[0], filled[-1] + 1), doubts=doubts)
@@ -130,7 +145,7 @@ def _is_note(cells: Cells, row: int, model: int, doubts: list[str]) -> bool:
 def _is_settings(block: Block) -> bool:
     """Whether a block is only words with a number or two, such as `Frequency, 2.4e9` and `Z0, 50`."""
     cells = block.cells
-    labels = [cells.words(row)[0] for row in block.rows[:50]]
+    labels = [word for row in block.rows[:50] for word in cells.words(row)[:1]]
     worded = (cells.kinds[block.rows] == TEXT).any(axis=1).all()
     numbers = cells.numeric[block.rows].sum(axis=1)
     is_prose = ((cells.kinds[block.rows] == TEXT).sum(axis=1) >= numbers).all()

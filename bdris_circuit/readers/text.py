@@ -70,15 +70,25 @@ def decoded(content: bytes) -> str:
             raise BdrisError(f"this is not a text file, or it is damaged {wide.upper()}") from None
     else:
         content = content.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = content.decode("utf-8")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
+        text = _narrow(content)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # DOS and some instruments pad the end
     if "\x00" in text or _BINARY.search(text, 0, 4096):
         raise BdrisError("this is not a text file")
     for end in _LINE_ENDS:
         text = text.replace(end, "\n")
+    return text
+
+
+def _narrow(content: bytes) -> str:
+    """Decode as UTF-8, and any byte that is not as Windows-1252: edited files often mix the two."""
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        if b"\x00" in content.rstrip(b"\x00"):
+            raise BdrisError("this is not a text file") from None
+    text = content.decode("utf-8", errors="surrogateescape")
+    for byte in range(0x80, 0x100):
+        text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", errors="replace"))
     return text
 
 

@@ -12,8 +12,12 @@ from bdris_circuit.readers.text import FilePath, plain, quoted, read_text
 _DEEPEST = 20
 _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+\''''
 _TOKEN = re.compile(rf"""{_STRING}|\#.*|[\[\]{{}}=,\n]|[^\[\]{{}}=,\n\#"']++|.""")
+_OUTSIDE_STRINGS = re.compile(rf"({_STRING}|\#.*)|[“„][^\"“”\n]*+[”“\"]|[^\x00-\x7f]")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _NATIVE = re.compile(
-    r"[+-]?(?:(?:0|[1-9][\d_]*)(?:\.\d[\d_]*)?(?:[eE][+-]?\d+)?|inf|nan)|true|false", re.ASCII
+    r"[+-]?(?:(?:0|[1-9][\d_]*)(?:\.\d[\d_]*)?(?:[eE][+-]?\d+)?|inf|nan)|true|false"
+    r"|0[xob][\da-fA-F_]+|\d{4}-\d\d-\d\d(?:[T ][\d:.+Z-]+)?",
+    re.ASCII,
 )
 _WINDOWS_PATH = re.compile(r'"[^"]*\\[^"]*\.\w{1,5}"')
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
@@ -27,11 +31,15 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     with located(path):
         text = read_text(path)
         limits.SETTINGS_CHARACTERS.check(len(text))
-        strict = _strict(plain(text))
+        strict = _strict(_OUTSIDE_STRINGS.sub(_untypeset, _FENCE.sub("", text)))
         try:
             return dict(_lower_case(tomllib.loads(strict), 0))
         except ValueError as error:
             raise BdrisError(_explained(str(error), text)) from None
+
+
+def _untypeset(match: re.Match[str]) -> str:
+    return match[1] or plain(match[0])
 
 
 def _strict(text: str) -> str:

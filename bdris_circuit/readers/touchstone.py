@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,8 @@ _EXTENSION = re.compile(r"\.[syzgh]([1-9][0-9]{0,5})p(?![a-z0-9])", re.IGNORECAS
 _BATCH = 500_000  # numbers given to scikit-rf at once; it needs over 100 bytes for each
 _REPEATABILITY = 0.05  # the most that S may differ where two segments of a sweep share a frequency
 _LARGEST = 1e30
+# +1 where a row of the matrix gives the port's voltage, −1 where it gives its current
+_VOLTAGE_SIGNS = {"z": [1], "y": [-1], "h": [1, -1], "g": [-1, 1]}
 
 
 def read_touchstone(path: FilePath) -> Network:
@@ -119,16 +121,16 @@ def _scattering(values: Complexes, parameter: str, impedances: Complexes, *, nor
         return values
     if parameter in "gh" and values.shape[1] != 2:
         raise BdrisError(f"{parameter.upper()}-parameters exist only for two-ports")
-    import skrf.network
-
-    convert = getattr(skrf.network, f"{parameter}2s")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            s: Complexes = convert(values, np.ones_like(impedances) if normalised else impedances)
-        if np.isfinite(s).all():
-            return s
-    except np.linalg.LinAlgError:
-        pass
+    # scikit-rf converts through Z, which a series part does not have.
+    signs = np.resize(_VOLTAGE_SIGNS[parameter], values.shape[1])
+    identity = np.eye(len(signs))
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if not normalised:
+            scale = impedances ** (-signs / 2)
+            values = scale[:, :, None] * values * scale[:, None, :]
+        s = signs[:, None] * np.linalg.solve(values + identity, values - identity)
+        if np.all(np.abs(s) < _LARGEST):
+            return np.asarray(s, dtype=complex)
     raise BdrisError(f"these {parameter.upper()}-parameters have no scattering matrix; export S-parameters")
 
 

@@ -1,0 +1,151 @@
+"""An analyser's files, each with the ports of the board that it was connected to."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from bdris_circuit.errors import BdrisError, located, warn
+from bdris_circuit.readers.text import FilePath
+from bdris_circuit.readers.touchstone import read_touchstone
+
+if TYPE_CHECKING:
+    from skrf import Network
+
+Source: TypeAlias = "FilePath | Network | Mapping[Any, FilePath | Network]"
+Sources: TypeAlias = "Source | Iterable[Source]"
+
+_EXTENSION = re.compile(r"\.(?:[syz]\d+p(?:\.txt)?|ts)$", re.IGNORECASE)
+_DESIGN_FILE = re.compile(r"network\.s\d+p")
+_NAMED_PORTS = re.compile(
+    r"(?<![a-z])p(?:orts?)?[ _]?\d{1,6}(?:[ _,+-]*p(?:ort)?[ _]?\d{1,6})+(?!\d)", re.IGNORECASE
+)
+_LISTED_PORTS = re.compile(r"(?:(?<![a-z])p(?:orts?)?[ _]?|^)\d{1,6}(?:[ _,-]\d{1,6})*(?!\d)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One sweep, taken with matched loads on all other ports of the board."""
+
+    name: str
+    ports: tuple[int, ...]
+    """The board's port, from 1, on each port of the analyser."""
+    network: Network
+
+
+def read_measurements(sources: Sources, ports: int) -> list[Measurement]:
+    """Return the measurements of a board with this many ports.
+
+    A source is a Touchstone file, a folder of them, an `skrf.Network`, or a mapping such as
+    `{(3, 4): "trace7.s2p"}`; a list of sources will do too. Outside a mapping the name gives the ports, as in
+    `p3_p4.s2p`, unless the file holds the whole board. A file that is given twice is read once.
+    """
+    from skrf import Network
+
+    single = isinstance(sources, str | os.PathLike | Network | Mapping) or not isinstance(sources, Iterable)
+    listed: list[Any] = [sources] if single else list(sources)  # type: ignore[arg-type]
+    mapped = [pair for source in listed if isinstance(source, Mapping) for pair in source.items()]
+    measurements = [_measurement(source, ports, key) for key, source in mapped]
+    taken = {os.path.realpath(source) for _, source in mapped if isinstance(source, str | os.PathLike)}
+    for source in listed:
+        if isinstance(source, str | os.PathLike):
+            for path in _files(Path(source), ports, taken):
+                taken.add(os.path.realpath(path))
+                measurements.append(_measurement(path, ports))
+        elif not isinstance(source, Mapping):
+            measurements.append(_measurement(source, ports))
+    if not measurements:
+        raise BdrisError("there are no measurements to check")
+    return measurements
+
+
+def ports_in_name(name: str) -> tuple[int, ...]:
+    """Return the port numbers that a file's name gives, in their order.
+
+    >>> ports_in_name("board2 P4-P3.S2P"), ports_in_name("thru.s2p")
+    ((4, 3), ())
+    """
+    stem = _EXTENSION.sub("", name)
+    found = _NAMED_PORTS.findall(stem) or _LISTED_PORTS.findall(stem)
+    return tuple(map(int, re.findall(r"\d+", found[-1]))) if found else ()
+
+
+def _files(source: Path, ports: int, taken: set[str]) -> Iterator[Path]:
+    """Yield the file itself, or those of a folder that are measurements of the board."""
+    if not os.path.isdir(source):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        if os.path.realpath(source) not in taken:
+            yield source
+        return
+    try:
+        names = [path.name for path in source.iterdir() if not path.is_dir()]
+    except OSError as error:
+        raise BdrisError(f"{source}: cannot be read: {str(error.strerror).lower()}") from None
+    sweeps = [name for name in names if _EXTENSION.search(name) and not name.startswith(".")]
+    own = [name for name in sweeps if _DESIGN_FILE.fullmatch(name)]
+    usable, unnamed = [], []
+    for name in sorted(set(sweeps) - set(own), key=lambda name: (ports_in_name(name), name)):
+        whole = re.search(rf"\.(?:[syz]{ports}p|ts$)", name, re.IGNORECASE)
+        known = ports_in_name(name) or whole or os.path.realpath(source / name) in taken
+        (usable if known else unnamed).append(name)
+    if not usable:
+        advice = f"; {own[0]} is the design's own file, and is checked only if you name it" if own else ""
+        raise BdrisError(
+            f"{source}: this folder has no .s{ports}p file of the board, and none named by its ports, "
+            f"like p1_p2.s2p{advice}"
+        )
+    if unnamed:
+        more = f" and {len(unnamed) - 5} more" if len(unnamed) > 5 else ""
+        warn(f"{source}: left out {', '.join(unnamed[:5])}{more}, since the name gives no ports")
+    yield from (source / name for name in usable if os.path.realpath(source / name) not in taken)
+
+
+def _measurement(source: object, ports: int, given: object = None) -> Measurement:
+    from skrf import Network
+
+    if isinstance(source, str | os.PathLike):
+        network, name, place = read_touchstone(source), Path(source).name, str(source)
+    elif isinstance(source, Network):
+        network, name = source, str(source.name or "network")
+        place = name if given is None else f"{name} {given}"
+    else:
+        raise BdrisError(f"a measurement is a file or an skrf.Network, not a {type(source).__name__}")
+    with located(place):
+        if not len(network.f) or np.any(np.diff(network.f) <= 0) or not np.isfinite(network.s).all():
+            raise BdrisError("a measurement needs finite S-parameters at rising frequencies")
+        on = _named(name, network.nports, ports) if given is None else _given(given, network.nports)
+        if outside := [port for port in on if not 1 <= port <= ports]:
+            raise BdrisError(f"there is no port {outside[0]}; the board's ports are 1 to {ports}")
+        if len(set(on)) < len(on):
+            raise BdrisError("one port of the board is named twice")
+    return Measurement(place if network is source else name, on, network)
+
+
+def _named(name: str, held: int, ports: int) -> tuple[int, ...]:
+    named = ports_in_name(name)
+    if len(named) == held:
+        return named
+    if held == ports:
+        return tuple(range(1, ports + 1))
+    if held > ports:
+        raise BdrisError(f"this has {held} ports, but the board has {ports}")
+    example = "_".join(f"p{port}" for port in range(1, min(held, 4) + 1)) + ("…" if held > 4 else "")
+    raise BdrisError(
+        f"this has {held} of the board's {ports} ports, and its name gives {len(named) or 'none'}; "
+        f"name it like {example}.s{held}p, or give its ports with --map (in Python, a mapping)"
+    )
+
+
+def _given(given: object, held: int) -> tuple[int, ...]:
+    on = given if isinstance(given, tuple) else (given,)
+    if not all(isinstance(port, Integral) for port in on):
+        raise BdrisError("a mapping's keys are port numbers, as in {(3, 4): 'trace7.s2p'}")
+    if len(on) != held:
+        raise BdrisError(f"this has {held} ports, but is given {len(on)}")
+    return tuple(map(int, on))
