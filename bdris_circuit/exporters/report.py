@@ -1,22 +1,116 @@
-"""Self-contained HTML pages."""
+"""Self-contained HTML: the report of a design, its view in a notebook, and the page that other reports extend."""
 
 import re
 import zlib
+from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from bdris_circuit import summary, units
 from bdris_circuit.exporters.escape import one_line
 from bdris_circuit.exporters.folder import SIGNATURE
+from bdris_circuit.exporters.schematic import each_sheet
+from bdris_circuit.exporters.tables import BOM_COLUMNS, bom_rows
+from bdris_circuit.solution import Solution
 
 _ID_OR_ITS_USE = re.compile(r'( id="|href="#|url\(#)(?=[^<>]*>)')
 _STYLE_SHEET = re.compile(r"<style\b.*?</style>", re.DOTALL)
+_MOST_SHEETS = 50
+_MOST_BOM_ROWS = 5_000
+_SHORT_BOM = 80
+_MOST_NOTEBOOK_BRANCHES = 5_000
+_BASELINES = {
+    "diagonal": "Best diagonal surface",
+    "rounded": "Ideal values, rounded",
+    "uncoupled": "Designed without the coupling",
+    "untuned": "Before tuning",
+}
+
+
+class _Plot(NamedTuple):
+    heading: str
+    svg: str
+    caption: str
+
+
+def design_page(solution: Solution, sheets: list[str], graph: str) -> str:
+    """Return `report.html`, around the sheets of the schematic and the graph."""
+    bom = [(references.replace(",", ", "), *rest) for references, *rest in bom_rows(solution)]
+    shares = [
+        (label, solution.baselines[key]) for key, label in _BASELINES.items() if key in solution.baselines
+    ]
+    return render(
+        "design.html",
+        title=f"{solution.ports}-port BD-RIS at {units.show(solution.frequency, 'Hz', 7)}",
+        shares=[] if solution.fraction is None else [("This design", solution.fraction), *shares],
+        sheets=sheets[:_MOST_SHEETS],
+        sheets_left_out=len(sheets[_MOST_SHEETS:]),
+        graph=graph,
+        plots=list(_plots(solution)),
+        parts=len(solution.circuit.parts),
+        bom_columns=BOM_COLUMNS,
+        bom=bom[:_MOST_BOM_ROWS],
+        bom_is_short=len(bom) <= _SHORT_BOM,
+        rows_left_out=len(bom[_MOST_BOM_ROWS:]),
+        **_summary(solution),
+    )
+
+
+def notebook_view(solution: Solution) -> str:
+    """Return the summary and the first sheet of the schematic, as a fragment with no style sheet."""
+    sheets = each_sheet(solution) if solution.topology.components <= _MOST_NOTEBOOK_BRANCHES else iter(())
+    first = next(sheets, None)
+    return render("notebook.html", sheet=first, is_whole=first and not any(sheets), **_summary(solution))
 
 
 def render(template: str, **context: object) -> str:
     """Fill a template that extends `page.html`. Text is escaped; `{{ drawing | svg }}` inlines one of our SVGs."""
     return _templates().get_template(template).render(signature=SIGNATURE, **context)
+
+
+def _summary(solution: Solution) -> dict[str, object]:
+    return {
+        "passed": solution.passed,
+        "verdict": summary.verdict(solution),
+        "rows": summary.rows(solution),
+        "remarks": summary.remarks(solution),
+    }
+
+
+def _plots(solution: Solution) -> Iterator[_Plot]:
+    from bdris_circuit.exporters import plots  # matplotlib is slow to import
+
+    if solution.has_matrices:
+        theta = (
+            "that of the design's susceptance matrix" if solution.given_theta is None else "the given matrix"
+        )
+        yield _Plot(
+            "S and Θ",
+            plots.matrices(solution),
+            f"At the design frequency. S comes from the parts, with every loss, and Θ is {theta}. "
+            f"They differ by at most {solution.s_error:.2g}.",
+        )
+    if (channel := solution.channel) is None:
+        if solution.has_matrices:
+            caption = "Θ is held fixed, and S follows the parts over frequency."
+            yield _Plot("Error over frequency", plots.error_over_frequency(solution), caption)
+        return
+    yield _Plot(
+        "Power over frequency",
+        plots.power_over_frequency(solution, channel),
+        "The channel is taken as flat, so this is the bandwidth of the circuit alone. "
+        "Each frequency has its own best beamformers.",
+    )
+    if solution.array is not None:
+        yield _Plot(
+            "Beam pattern",
+            plots.beam_pattern(solution, channel, solution.array),
+            "The array factor of the reflected wave, for isotropic elements. 0 dB is a lossless surface that "
+            "sends all it receives in one direction. A channel with many paths is not served by one beam.",
+        )
 
 
 @cache

@@ -1,0 +1,178 @@
+"""The graph of a design as SVG: on the element grid if there is one, or else each group in its plainest shape."""
+
+import math
+from collections.abc import Iterator
+from html import escape
+
+import networkx as nx
+import numpy as np
+
+from bdris_circuit.arrays import Reals
+from bdris_circuit.exporters.folder import SIGNATURE
+from bdris_circuit.solution import Solution
+from bdris_circuit.topology import Topology
+
+_INK, _MUTED, _BLUE = "#1f2933", "#5f6b7a", "#0064a0"
+_STROKES = {
+    "capacitor": 'stroke="#00795a"',
+    "inductor": 'stroke="#d98412"',
+    "tunable": 'stroke="#7b3fa0"',
+    "open": 'stroke="#8793a1" stroke-dasharray="3 4"',
+}
+_KINDS = {"C": "capacitor", "L": "inductor"}
+_PITCH = 2.0  # places are in diameters of a port's circle
+_CLOSEST = 1.25
+_SHORTEST_ROW = 16
+_MARGIN = 16
+_KEY_WIDTH = 104
+
+
+def graph_svg(solution: Solution) -> str:
+    """Return the ports and their links, each link coloured by its part and dashed if it is open."""
+    topology, array = solution.topology, solution.array
+    diameter = max(26, 7 * len(str(topology.ports)) + 8)
+    places = _free_places(topology) if array is None else array.positions * (_PITCH / array.spacing)
+    kinds = [
+        "open" if cell is None else _KINDS.get(cell.main.kind, "tunable")
+        for cell in solution.circuit.cells[topology.ports :]
+    ]
+    ends = places[topology.links] * diameter
+    bends = _bends(topology, solution) * diameter
+    middles = ends.mean(axis=1) + bends
+    drawn = np.concatenate([places * diameter, middles])
+    low, high = drawn.min(axis=0) - diameter / 2, drawn.max(axis=0) + diameter / 2
+    keys = [kind for kind in _STROKES if kind in kinds]
+    title = f"{topology.name}, {topology.ports} port{'s' * (topology.ports > 1)}"
+    title += f", on the {array.rows}×{array.columns} array" if array else ""
+    width = math.ceil(max(high[0] - low[0], _KEY_WIDTH * len(keys), 7 * len(title))) + 2 * _MARGIN
+    height = math.ceil(high[1] - low[1]) + 2 * _MARGIN + 28 + 22 * bool(keys)
+    shift = np.array([(width - low[0] - high[0]) / 2, _MARGIN - low[1]])
+    crowd = len(kinds) / topology.ports
+    lines = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" font-family="Arial, Helvetica, \'Liberation Sans\', sans-serif">',
+        f"<!-- {SIGNATURE} -->",
+        f"<title>{escape(title)}</title>",
+        f'<rect width="{width}" height="{height}" fill="#fff"/>',
+        f'<g fill="none" stroke-width="{2.4 / max(1, crowd) ** 0.55:.2f}">',
+        *_links(ends + shift, bends, kinds),
+        "</g>",
+        *_ports(places * diameter + shift, diameter),
+        *_key(title, keys, width, height),
+        "</svg>",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _links(ends: Reals, bends: Reals, kinds: list[str]) -> Iterator[str]:
+    controls = ends.mean(axis=1) + 2 * bends  # a quadratic curve goes half way to its control point
+    curves = zip(ends.round(1).tolist(), controls.round(1).tolist(), bends.any(axis=1), kinds, strict=True)
+    for ((x0, y0), (x1, y1)), (x, y), bent, kind in curves:
+        way = f"Q{x:g} {y:g} " if bent else "L"
+        yield f'<path d="M{x0:g} {y0:g}{way}{x1:g} {y1:g}" {_STROKES[kind]}/>'
+
+
+def _ports(places: Reals, diameter: int) -> Iterator[str]:
+    points = places.round(1).tolist()
+    yield f'<g fill="#e8f2f9" stroke="{_BLUE}" stroke-width="1.2">'
+    yield from (f'<circle cx="{x:g}" cy="{y:g}" r="{diameter / 2:g}"/>' for x, y in points)
+    yield f'</g>\n<g fill="{_INK}" font-size="12" text-anchor="middle">'
+    yield from (f'<text x="{x:g}" y="{y + 4.2:g}">{port}</text>' for port, (x, y) in enumerate(points, 1))
+    yield "</g>"
+
+
+def _key(title: str, keys: list[str], width: int, height: int) -> Iterator[str]:
+    y = height - _MARGIN
+    yield f'<g fill="{_MUTED}" font-size="12">'
+    yield f'<text x="{width / 2:g}" y="{y - 22 * bool(keys)}" text-anchor="middle">{escape(title)}</text>'
+    for index, kind in enumerate(keys):
+        x = (width - _KEY_WIDTH * len(keys)) // 2 + _KEY_WIDTH * index + 10
+        yield f'<line x1="{x}" x2="{x + 24}" y1="{y - 4}" y2="{y - 4}" stroke-width="2.4" {_STROKES[kind]}/>'
+        yield f'<text x="{x + 30}" y="{y}">{kind}</text>'
+    yield "</g>"
+
+
+def _bends(topology: Topology, solution: Solution) -> Reals:
+    """Return how far the middle of each link is moved aside, so that it does not seem to end at a port it passes."""
+    if solution.array is None:
+        return np.zeros((len(topology.links), 2))
+    row, column = np.divmod(topology.links, solution.array.columns)
+    down, right = np.diff(row)[:, 0], np.diff(column)[:, 0]
+    length, hops = np.hypot(down, right), np.gcd(down, right)
+    # With one row between its ends a link passes no port, however long it is; else it bows to the lane between.
+    depth = np.where(hops > 1, 0.5 + 0.12 * np.minimum(hops, 8), 0)
+    bends: Reals = np.stack([down, -right], axis=-1) * (depth / length)[:, None]
+    return bends
+
+
+def _free_places(topology: Topology) -> Reals:
+    """Return a place for each port, with the groups side by side in rows."""
+    graph = topology.graph
+    groups = [sorted(group) for group in nx.connected_components(graph)]
+    shapes = [_shape(graph, group) for group in groups]
+    shapes = [shape - shape.min(axis=0) for shape in shapes]
+    sizes = [shape.max(axis=0) + _PITCH for shape in shapes]
+    row = max(_SHORTEST_ROW * _PITCH, math.sqrt(1.5 * sum(size.prod() for size in sizes)))
+    places = np.zeros((topology.ports, 2))
+    x = y = below = 0.0
+    for group, shape, (wide, high) in zip(groups, shapes, sizes, strict=True):
+        if x and x + wide > row + 1e-6:
+            x, y = 0.0, below
+        places[np.array(group) - 1] = shape + np.array([x, y])
+        x, below = x + wide, max(below, y + high)
+    return places
+
+
+def _shape(graph: nx.Graph, group: list[int]) -> Reals:
+    """Return the places of a group's ports: a ring if it has cycles, a winding row if it is a path, or a tree."""
+    degrees = [len(graph[port]) for port in group]
+    if sum(degrees) >= 2 * len(group):
+        turns = 2 * np.pi * np.arange(len(group)) / len(group)
+        radius = max(_PITCH, _CLOSEST / 2 / math.sin(np.pi / len(group)), min(0.4 * len(group), 8))
+        return radius * np.stack([np.sin(turns), -np.cos(turns)], axis=-1)
+    if max(degrees) <= 2:
+        path = list(nx.dfs_preorder_nodes(graph, group[degrees.index(min(degrees))]))
+        columns = max(_SHORTEST_ROW, math.ceil(math.sqrt(1.5 * len(group))))
+        row, column = np.divmod(np.argsort(path), columns)
+        return _PITCH * np.stack([np.where(row % 2, columns - 1 - column, column), row], axis=-1)
+    if max(degrees) == len(group) - 1:
+        return _star(degrees.index(max(degrees)), len(group))
+    return _tree(graph, group)
+
+
+def _star(hub: int, ports: int) -> Reals:
+    """Return the leaves around the hub, on two rings in turn when there are many."""
+    leaves = np.arange(ports - 1)
+    turns = 2 * np.pi * leaves / len(leaves)
+    staggered = len(leaves) > 32
+    radius = max(_PITCH, (0.75 if staggered else _CLOSEST) / 2 / math.sin(np.pi / len(leaves)))
+    radii = radius + staggered * _CLOSEST * ((leaves % 2) | (leaves == leaves[-1]) * 2 * (len(leaves) % 2))
+    ring = radii[:, None] * np.stack([np.sin(turns), -np.cos(turns)], axis=-1)
+    return np.insert(ring, hub, 0, axis=0)
+
+
+def _tree(graph: nx.Graph, group: list[int]) -> Reals:
+    """Return a column for each depth from an end of the longest path, and a row for each leaf that needs one."""
+    depths: dict[int, int] = nx.single_source_shortest_path_length(graph, group[0])
+    root = max(depths, key=depths.__getitem__)
+    depths = nx.single_source_shortest_path_length(graph, root)
+    children: dict[int, list[int]] = {port: [] for port in group}
+    heights = dict.fromkeys(group, 0)
+    for parent, child in reversed(list(nx.bfs_edges(graph, root))):
+        children[parent].append(child)
+        heights[parent] = max(heights[parent], heights[child] + 1)
+    rows: dict[int, int] = {}
+    free = np.zeros(heights[root] + 1, int)  # the first unused row of each column
+    waiting = [(root, 0)]
+    while waiting:
+        port, highest = waiting.pop()
+        columns = slice(depths[port], depths[port] + heights[port] + 1)
+        row = max(highest, int(free[columns].max()))
+        free[columns] = row + 1
+        while True:
+            rows[port] = row
+            if not children[port]:
+                break
+            *sides, port = sorted(children[port], key=lambda child: (heights[child], -child))
+            waiting += [(side, row + 1) for side in sides]
+    return np.array([(1.15 * _PITCH * depths[port], 1.4 * rows[port]) for port in group])

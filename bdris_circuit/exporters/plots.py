@@ -1,0 +1,200 @@
+"""The report's plots. Their axes are placed by hand, because a layout engine draws each figure twice."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from bdris_circuit.arrays import Complexes, Reals
+from bdris_circuit.channel import Channel
+from bdris_circuit.exporters.figure import BLUE, GREY, ORANGE, RED, figure, to_svg
+from bdris_circuit.geometry import Array
+from bdris_circuit.solution import Solution
+
+_WIDTH = 11.6  # inches
+_MOST_PIXELS = 320
+_FLOOR_DB = -40
+_PATTERN_DB = 30
+_ROUNDING = 1e-9
+_SWEEP_WORK = 1_000_000  # branches, or matrix entries, summed over the points of a sweep
+_ANGLES = np.radians(np.linspace(-90, 90, 181))
+
+
+def matrices(solution: Solution) -> str:
+    """Return |S| beside |Θ| and |S − Θ|."""
+    error = np.abs(solution.s - solution.theta)
+    panels = [
+        ("|S| of the parts, dB", _decibels(np.abs(solution.s) ** 2), "viridis", _FLOOR_DB, 0.0),
+        ("|Θ|, dB", _decibels(np.abs(solution.theta) ** 2), "viridis", _FLOOR_DB, 0.0),
+        ("|S − Θ|", error, "magma_r", 0, max(float(error.max()), _ROUNDING)),
+    ]
+    ports = solution.ports
+    with figure(_WIDTH, 3.55, layout="none") as drawn:
+        for index, (title, values, colours, low, high) in enumerate(panels):
+            axes = _axes(drawn, 0.6 + 3.75 * index, 2.65, 2.65)
+            image = axes.imshow(
+                _pooled(values),
+                cmap=colours,
+                vmin=low,
+                vmax=high,
+                extent=(0.5, ports + 0.5, ports + 0.5, 0.5),
+                interpolation="none",
+            )
+            ticks = sorted({1, *(math.ceil(ports * quarter / 4) for quarter in range(1, 5))})
+            axes.set(xticks=ticks, yticks=ticks, xlabel="From port", ylabel="" if index else "To port")
+            axes.set_title(title, y=1, fontsize=11)
+            _scale(drawn, image, 3.33 + 3.75 * index, 2.65)
+        return to_svg(drawn)
+
+
+def power_over_frequency(solution: Solution, channel: Channel) -> str:
+    """Return the received power as a share of the bound, with the channel the same at every frequency."""
+    is_sparse = solution.topology.is_forest and channel.coupling is None
+    frequencies = _sweep(solution, solution.topology.components if is_sparse else solution.ports**2)
+    shares = 100 * solution.circuit.gains(channel, frequencies) / (solution.bound or 1)
+    with figure(_WIDTH, 3.3, layout="none") as drawn:
+        axes = _curve(drawn, solution, frequencies, shares, "Received power, % of the bound")
+        axes.axhline(100, color=GREY, linewidth=1, label="Bound")
+        if "diagonal" in solution.baselines:
+            level = 100 * solution.baselines["diagonal"]
+            axes.axhline(
+                level, color=ORANGE, linestyle="--", label="Diagonal surface at the design frequency"
+            )
+        axes.set_ylim(0, 104)
+        _legend(axes)
+        return to_svg(drawn)
+
+
+def error_over_frequency(solution: Solution) -> str:
+    """Return the distance of S from Θ over the sweep, for a design that has no channel."""
+    frequencies = _sweep(solution, 4 * solution.ports**2)
+    errors = np.abs(solution.circuit.scattering(frequencies) - solution.theta).max(axis=(1, 2))
+    with figure(_WIDTH, 3.3, layout="none") as drawn:
+        axes = _curve(drawn, solution, frequencies, errors, "max |S − Θ|")
+        axes.set_ylim(0, max(1.05 * errors.max(), _ROUNDING))
+        _legend(axes)
+        return to_svg(drawn)
+
+
+def beam_pattern(solution: Solution, channel: Channel, array: Array) -> str:
+    """Return the reflected power over all directions, and a cut through its peak."""
+    reflected = reflected_wave(solution, channel)
+    pattern = _decibels(array_factor(array, reflected, _ANGLES, _ANGLES))
+    if array.rows == 1:
+        peak_row, peak_column = len(_ANGLES) // 2, int(np.argmax(pattern[len(_ANGLES) // 2]))
+    else:
+        peak_row, peak_column = divmod(int(np.argmax(pattern)), len(_ANGLES))
+    along_rows = array.columns > 1
+    if not along_rows:
+        peak_column = len(_ANGLES) // 2
+    fine = np.radians(np.linspace(-90, 90, 721))
+    cut = (fine, _ANGLES[[peak_row]]) if along_rows else (_ANGLES[[peak_column]], fine)
+    matched = (solution.combiner.conj() @ channel.h_ri).conj()
+    azimuth, elevation = np.degrees(_ANGLES[[peak_column, peak_row]])
+    ticks = range(-90, 91, 30)
+    with figure(_WIDTH, 4.0, layout="none") as drawn:
+        axes = _axes(drawn, 0.75, 3.1, 3.1)
+        image = axes.imshow(
+            pattern,
+            vmin=-_PATTERN_DB,
+            vmax=0,
+            origin="lower",
+            extent=(-90, 90, -90, 90),
+            interpolation="none",
+        )
+        axes.plot(azimuth, elevation, "+", color=RED, markersize=10)
+        axes.set(xticks=ticks, yticks=ticks, xlabel="Azimuth, °", ylabel="Elevation, °")
+        axes.set_title(f"Peak at {azimuth:.0f}°, {elevation:.0f}°", y=1, fontsize=11)
+        _scale(drawn, image, 3.93, 3.1)
+        axes = _axes(drawn, 5.4, 5.95, 3.1)
+        for wave, label, style in (
+            (reflected, "This design", {"color": BLUE, "linewidth": 2}),
+            (
+                matched / (np.linalg.norm(matched) or 1),
+                "Matched to the receiver",
+                {"color": GREY, "ls": "--"},
+            ),
+        ):
+            axes.plot(
+                np.degrees(fine), _decibels(array_factor(array, wave, *cut)).ravel(), label=label, **style
+            )
+        along = f"Azimuth, °, at {elevation:.0f}° elevation" if along_rows else "Elevation, °"
+        axes.set(xticks=ticks, xlim=(-90, 90), ylim=(-_PATTERN_DB, 1), xlabel=along, ylabel="Power, dB")
+        axes.grid()
+        _legend(axes)
+        return to_svg(drawn)
+
+
+def reflected_wave(solution: Solution, channel: Channel) -> Complexes:
+    """Return the wave that leaves the ports when a wave of unit power arrives from the best precoder."""
+    incident = channel.h_it @ solution.precoder
+    incident = incident / (np.linalg.norm(incident) or 1)
+    if channel.coupling is None:
+        return solution.circuit.reflect(incident[:, None])[:, 0]
+    echo = np.eye(solution.ports) - solution.s @ channel.coupling
+    return np.asarray(np.linalg.solve(echo, solution.s @ incident), complex)
+
+
+def array_factor(array: Array, wave: Complexes, azimuths: Reals, elevations: Reals) -> Reals:
+    """Return |`array.plane_wave` · wave|² / N as (elevations, azimuths), without forming the plane waves."""
+    turn = 2j * np.pi * array.spacing
+    rows = np.exp(turn * np.outer(np.sin(elevations), np.arange(array.rows)))
+    columns = rows @ wave.reshape(array.rows, array.columns)
+    step = np.exp(turn * np.outer(np.cos(elevations), np.sin(azimuths)))
+    field = np.polynomial.polynomial.polyval(step, columns.T[:, :, None], tensor=False)
+    power: Reals = np.abs(field) ** 2 / array.ports
+    return power
+
+
+def _sweep(solution: Solution, work: int) -> Reals:
+    """Return the design frequency and as many points over the sweep as come cheaply at this work for each."""
+    start, stop = solution.frequencies[[0, -1]]
+    if start == stop:
+        start, stop = 0.9 * solution.frequency, 1.1 * solution.frequency
+    points = np.linspace(start, stop, 2 * int(np.clip(_SWEEP_WORK // (2 * work), 5, 150)) + 1)
+    return np.union1d(points, [solution.frequency])
+
+
+def _curve(drawn: Figure, solution: Solution, frequencies: Reals, values: Reals, label: str) -> Axes:
+    unit, hertz = ("GHz", 1e9) if solution.frequency >= 1e9 else ("MHz", 1e6)
+    axes = _axes(drawn, 0.75, 10.6, 2.4)
+    axes.plot(frequencies / hertz, values, color=BLUE, linewidth=2, label="This design")
+    at_design = values[np.searchsorted(frequencies, solution.frequency)]
+    axes.plot(solution.frequency / hertz, at_design, "o", color=BLUE, clip_on=False, label="Design frequency")
+    axes.set(xlim=frequencies[[0, -1]] / hertz, xlabel=f"Frequency, {unit}", ylabel=label)
+    axes.ticklabel_format(useOffset=False)
+    axes.grid()
+    return axes
+
+
+def _axes(drawn: Figure, left: float, width: float, height: float) -> Axes:
+    """Add axes at a place in inches. Labels at fixed places spare matplotlib measuring every tick."""
+    across, up = drawn.get_size_inches()
+    axes = drawn.add_axes((left / across, 0.55 / up, width / across, height / up))
+    axes.xaxis.set_label_coords(0.5, -0.3 / height)
+    axes.yaxis.set_label_coords(-0.42 / width, 0.5)
+    axes.set_title("", y=1)
+    return axes
+
+
+def _scale(drawn: Figure, image: AxesImage, left: float, height: float) -> None:
+    bar = drawn.colorbar(image, cax=_axes(drawn, left, 0.11, height), ticks=MaxNLocator(4), format="{x:g}")
+    bar.outline.set_visible(False)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
+
+
+def _decibels(power: Reals) -> Reals:
+    level: Reals = 10 * np.log10(np.maximum(power, 1e-12))
+    return level
+
+
+def _pooled(values: Reals) -> Reals:
+    """Shrink a large matrix to the largest value of each tile, so that no outlier is lost."""
+    starts = np.arange(0, len(values), math.ceil(len(values) / _MOST_PIXELS))
+    return np.maximum.reduceat(np.maximum.reduceat(values, starts, axis=0), starts, axis=1)

@@ -1,0 +1,24 @@
+"""The schematic of a design.
+
+`routes` chooses which links become wires, `branches` and `rows` lay them out, `paging` fills the sheets and
+`drawing` writes them with the `symbols` that schemdraw draws.
+"""
+
+from collections.abc import Collection, Iterator
+
+from bdris_circuit.exporters.schematic.drawing import to_svg
+from bdris_circuit.exporters.schematic.paging import paged
+from bdris_circuit.exporters.schematic.rows import Layout
+from bdris_circuit.solution import Solution
+
+__all__ = ["each_sheet", "sheets"]
+
+
+def sheets(solution: Solution, marked: Collection[str] = ()) -> list[str]:
+    """Return the sheets as SVG, with the `marked` references shown as suspects."""
+    return list(each_sheet(solution, marked))
+
+
+def each_sheet(solution: Solution, marked: Collection[str] = ()) -> Iterator[str]:
+    """Yield the sheets as SVG, each drawn only when it is asked for."""
+    return map(to_svg, paged(solution, Layout(solution.circuit, frozenset(marked))))

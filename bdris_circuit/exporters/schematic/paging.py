@@ -1,0 +1,133 @@
+"""Blocks put on sheets, each with a frame and a title block."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from bdris_circuit import units
+from bdris_circuit.exporters.escape import one_line
+from bdris_circuit.exporters.schematic.rows import HEIGHT, ROW_GAP, Block, Layout
+from bdris_circuit.exporters.schematic.sketch import LEADING, Box, NetLabel, Sketch, text_width
+from bdris_circuit.solution import Solution
+
+_BORDER = 10
+_MARGIN = 28
+_BLOCK_GAP = 32
+_TITLE_HEIGHT = 44
+_LONGEST_NAME = 170
+
+
+class Sheet(NamedTuple):
+    """A finished layout, from the origin to its sketch's right and bottom."""
+
+    number: int
+    title: str
+    sketch: Sketch
+    elsewhere: dict[int, int]
+    """The sheet of each port that a net label here leads to, if that is another one."""
+
+
+def paged(solution: Solution, layout: Layout) -> Iterator[Sheet]:
+    """Yield the sheets that hold the layout's blocks, all of one width."""
+    pages = list(_pages(_shelves(layout)))
+    home = {port: number for number, page in enumerate(pages, 1) for port in page.ports}
+    left, right = min(page.sketch.left for page in pages), max(page.sketch.right for page in pages)
+    fields = _fields(solution)
+    least = sum(map(_field_width, [*fields, _sheet_field(len(pages), len(pages))]))
+    width = max(right - left + 2 * _MARGIN, least) + 2 * _BORDER
+    for number, (content, _) in enumerate(pages, 1):
+        items = [item for items, _, _ in content.flattened() for item in items]
+        labelled = {item.port for item in items if type(item) is NetLabel}
+        notes = ["Equal names are one net."] * bool(labelled) + _notes(solution)
+        notes += ["Suspect parts are marked in red."] * any(type(item) is Box for item in items)
+        sheet = Sketch()
+        sheet.place(content, (width - left - right) // 2, _BORDER + _MARGIN - content.top)
+        _frame(sheet, width, notes, [*fields, _sheet_field(number, len(pages))])
+        title = f"Schematic of a {solution.ports}-port {solution.topology.name} surface, sheet {number}"
+        yield Sheet(number, title, sheet, {port: home[port] for port in labelled if home[port] != number})
+
+
+def _shelves(layout: Layout) -> Iterator[Block]:
+    """Put blocks side by side, with their first rows level."""
+    shelf = Block(Sketch(), [])
+    for sketch, ports in layout.blocks():
+        x = shelf.sketch.right + _BLOCK_GAP - sketch.left if shelf.sketch.inner else 0
+        if x and x + sketch.right > layout.width:
+            yield shelf
+            shelf, x = Block(Sketch(), []), 0
+        shelf.sketch.place(sketch, x, 0)
+        shelf.ports.extend(ports)
+    yield shelf
+
+
+def _pages(shelves: Iterable[Block]) -> Iterator[Block]:
+    page = Block(Sketch(), [])
+    for sketch, ports in shelves:
+        y = page.sketch.bottom + ROW_GAP - sketch.top if page.sketch.inner else 0
+        if y and y + sketch.bottom - page.sketch.top > HEIGHT:
+            yield page
+            page, y = Block(Sketch(), []), 0
+        page.sketch.place(sketch, 0, y)
+        page.ports.extend(ports)
+    yield page
+
+
+def _fields(solution: Solution) -> list[tuple[str, str]]:
+    kit = solution.kit
+    parts = "ideal, lossless" if kit is None else _shortened(kit.name) + " (generic models)" * kit.generic
+    fields = [
+        (f"BD-RIS, {solution.ports} PORT{'S' * (solution.ports > 1)}", solution.topology.name),
+        ("FREQUENCY", units.show(solution.frequency, "Hz", 7)),
+        ("Z0", units.show(solution.z0, "Ω")),
+        ("PARTS" if kit is None else "KIT", parts),
+    ]
+    if solution.substrate is not None:
+        fields.append(("SUBSTRATE", _shortened(solution.substrate.name)))
+    return fields
+
+
+def _sheet_field(number: int, count: int) -> tuple[str, str]:
+    return "SHEET", f"{number} of {count}"
+
+
+def _field_width(field: tuple[str, str]) -> int:
+    return max(text_width(field[0], "caption"), text_width(field[1], "heading") * 9 // 8) + 24
+
+
+def _notes(solution: Solution) -> list[str]:
+    notes = []
+    if (kit := solution.kit) and kit.varactor:
+        diode = _shortened(kit.varactor.mpn) or "varactor"
+        notes.append(f"D: {diode}, at the reverse bias shown. VB: bias input, against ground.")
+    if kit and kit.switched:
+        notes.append(f"U: {_shortened(kit.switched.mpn) or 'switched capacitor'}; its control is not drawn.")
+    if solution.circuit.lines:
+        notes.append("T: 50 Ω microstrip of length L and width W.")
+    return notes
+
+
+def _shortened(name: str) -> str:
+    """Return a user's text as one line that a title block has room for."""
+    text = " ".join(one_line(name).split())[:60]
+    if text_width(text, "heading") <= _LONGEST_NAME:
+        return text
+    while text_width(f"{text}…", "heading") > _LONGEST_NAME:
+        text = text[:-1]
+    return f"{text}…"
+
+
+def _frame(sheet: Sketch, width: int, notes: list[str], fields: list[tuple[str, str]]) -> None:
+    """Add the notes and the title block below what the sheet holds, and a frame around it all."""
+    y = sheet.bottom + _MARGIN
+    for note in notes:
+        sheet.text(note, (_BORDER + 14, y + 4), "faint")
+        y += LEADING
+    widths = [_field_width(field) for field in fields]
+    widths[0] += width - 2 * _BORDER - sum(widths)
+    x = _BORDER
+    for (caption, value), field_width in zip(fields, widths, strict=True):
+        sheet.items.append(Box((x, y), (x + field_width, y + _TITLE_HEIGHT), "rule"))
+        sheet.text(caption, (x + 14, y + 16), "caption")
+        sheet.text(value, (x + 14, y + 34), "heading")
+        x += field_width
+    sheet.items.append(Box((_BORDER, _BORDER), (width - _BORDER, y + _TITLE_HEIGHT), "rule"))
+    sheet.cover(0, 0, width, y + _TITLE_HEIGHT + _BORDER)
