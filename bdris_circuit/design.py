@@ -56,8 +56,8 @@ class Design(Solution):
     ) -> Self:
         """Return the design that gives the most power on a channel, by default a tridiagonal one.
 
-        `phase` is the common phase of the reflected wave in radians: 0 is the paper's solution, and by default
-        the most buildable one is taken. `coupling` is the Touchstone file of the antenna array.
+        `phase` is the common phase of the reflected wave in radians: 0 is the paper's solution, and by
+        default the most buildable one is taken. `coupling` is the Touchstone file of the antenna array.
 
         >>> import bdris_circuit as bd
         >>> design = bd.Design.from_channel(bd.random_channel(8), bd.arrowhead(8), parts="smd")
@@ -121,7 +121,8 @@ class Design(Solution):
     ) -> Self:
         """Return the circuit of a symmetric unitary Θ: a matrix, or a file that holds one.
 
-        `resolution` is the rounding error of its entries, such as 5e-5 for four decimals. A file's digits tell it.
+        `resolution` is the rounding error of its entries, such as 5e-5 for four decimals. A file's digits
+        tell its own.
         """
         setting = _setting(frequency, z0, parts, array, substrate, sweep)
         if isinstance(theta, str | PathLike):
@@ -177,7 +178,7 @@ class Design(Solution):
         fit_delays: bool = False,
         progress: Progress = silent,
     ) -> BoardCheck:
-        """Compare a built board with the design: a file, a folder, a list of files, or networks by their ports."""
+        """Compare a built board's measurements with the design: files, a folder, or networks by ports."""
         from bdris_circuit.bench.check import check_board
         from bdris_circuit.readers.measurements import read_measurements
 

@@ -67,7 +67,7 @@ class Setting:
         """Return what the optimiser chooses from, if the board is small enough for it."""
         limits.FITTED_PORTS.check(board.topology.ports)
         limits.FITTED_BRANCHES.check(board.topology.components)
-        return self.kit and catalogue(self.kit, self.frequency, self.z0)
+        return None if self.kit is None else catalogue(self.kit, self.frequency, self.z0)
 
     def solution(self, circuit: Circuit, susceptance: sparse.csr_array) -> Solution:
         """Return the circuit as a solution in this setting."""

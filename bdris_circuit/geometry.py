@@ -60,7 +60,8 @@ class Array:
     def positions(self) -> Reals:
         """The place of each element along the rows and across them, in wavelengths: (N, 2)."""
         row, column = np.divmod(np.arange(self.ports), self.columns)
-        return np.array([column, row], dtype=float).T * self.spacing
+        positions: Reals = self.spacing * np.stack([column, row], axis=-1, dtype=float)
+        return positions
 
     def distances(self, topology: Topology, frequency: float) -> Reals:
         """Return the straight distance that each link spans, in metres."""

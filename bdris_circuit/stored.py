@@ -1,4 +1,4 @@
-"""design.json: a `Solution` as text, and back. Each part is stored with its model, so no later kit changes it."""
+"""design.json: a `Solution` as text, and back. Parts are stored with their models, so they never change."""
 
 import json
 from typing import Annotated, Any, Literal
@@ -35,7 +35,7 @@ _Element = tuple[Literal["R", "L", "C", "D"], _PartNode, _PartNode, _Positive]
 class _Part(Record):
     kind: PartKind
     value: _Size
-    elements: Annotated[list[_Element], Field(min_length=1, max_length=16)]
+    elements: Annotated[list[_Element], Field(min_length=1, max_length=4)]
     law: tuple[_Positive, _Positive, _Positive] | None = None
     footprint: Text = ""
     mpn: Text = ""
@@ -136,7 +136,7 @@ def loads(text: str) -> Solution:
     circuit = _circuit(file)
     diagonal, off = np.array(file.susceptance.diagonal), np.array(file.susceptance.links)
     _expect("susceptance", (len(diagonal), len(off)) == (file.ports, len(file.links)))
-    theta = file.theta and _matrix(file.theta, "theta")
+    theta = None if file.theta is None else _matrix(file.theta, "theta")
     _expect("theta", theta is None or theta.shape == (file.ports, file.ports))
     array = file.array and Array(*file.array)
     _expect("array", array is None or array.ports == file.ports)
@@ -227,6 +227,7 @@ def _circuit(file: _File) -> Circuit:
 def _part(stored: _Part) -> Part:
     first, *rest = (Element(*element) for element in stored.elements)
     _expect("parts", all(element.a != element.b for element in (first, *rest)))
+    _expect("parts", len({element.kind for element in (first, *rest)}) == 1 + len(rest))
     _expect("parts", first.kind == {"varactor": "D", "switched": "C"}.get(stored.kind, stored.kind))
     _expect(
         "parts",

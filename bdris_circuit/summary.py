@@ -14,7 +14,6 @@ from bdris_circuit.synthesis import buildable, waves
 from bdris_circuit.units import show
 
 _WORTHWHILE = 1.02  # links must beat the diagonal surface by more than part tolerance takes away
-_LISTED = 6
 _KINDS = {
     "C": "capacitor",
     "L": "inductor",
@@ -109,7 +108,7 @@ def remarks(solution: Solution) -> list[str]:
     """Return what an engineer should know before ordering parts."""
     result = list(solution.notes)
     if awkward := unbuyable(solution):
-        worst = ", ".join(f"{branch.reference} = {branch.cell.main.label}" for branch in awkward[:_LISTED])
+        worst = _listed([f"{branch.reference} = {branch.cell.main.label}" for branch in awkward], 6)
         spans = [
             f"{show(low, UNITS[kind], 2)} to {show(high, UNITS[kind], 2)}"
             for kind, (low, high) in buildable.ranges(solution.frequency).items()
@@ -117,7 +116,7 @@ def remarks(solution: Solution) -> list[str]:
         ]
         serve = f"chip parts serve from {' and '.join(spans)}" if spans else "no chip part serves"
         result.append(
-            f"{_count(len(awkward), 'value')} cannot be bought: {worst}{', …' if len(awkward) > _LISTED else ''}. "
+            f"{_count(len(awkward), 'value')} cannot be bought: {worst}. "
             f"At {show(solution.frequency, 'Hz')} {serve}."
         )
     if (
@@ -137,17 +136,15 @@ def remarks(solution: Solution) -> list[str]:
         if reachable < 1 - 1e-6:
             result.append(
                 "The direct link and the surface favour different beamformers, so the bound is not tight: "
-                f"the best that was found for a lossless, fully-connected surface is {_percent(reachable)} of it."
+                f"the best found for a lossless, fully-connected surface is {_percent(reachable)} of it."
             )
     longer = [branch for branch in solution.circuit.branches if branch.line and branch.line.added]
     if longer:
-        names = ", ".join(branch.line_reference for branch in longer[:_LISTED]) + (
-            ", …" * (len(longer) > _LISTED)
-        )
+        names = _listed([branch.line_reference for branch in longer], 6)
         most = max(branch.line.added for branch in longer if branch.line)
         result.append(
-            f"{_count(len(longer), 'line')} ({names}) lay near an odd quarter wave, where a series part cannot set "
-            f"the link. Each is lengthened by up to {show(most, 'm', 3)}: meander it."
+            f"{_count(len(longer), 'line')} ({names}) lay near an odd quarter wave, where a series "
+            f"part cannot set the link. Each is lengthened by up to {show(most, 'm', 3)}: meander it."
         )
     errors = [placed.part.fit_error for placed in solution.circuit.parts if placed.part.fit_error is not None]
     if errors:
@@ -173,7 +170,7 @@ def unbuyable(solution: Solution) -> list[Branch]:
 
 
 def _parts(solution: Solution) -> str:
-    kinds = Counter(mount.part.kind for cell in solution.circuit.cells if cell for mount in cell.mounts)
+    kinds = Counter[str](mount.part.kind for cell in solution.circuit.cells if cell for mount in cell.mounts)
     counts = [_count(kinds[kind], name) for kind, name in _KINDS.items() if kinds[kind]]
     if left_open := solution.circuit.cells.count(None):
         counts.append(f"{left_open:,} left open")
@@ -225,8 +222,8 @@ def _polar(weight: complex) -> str:
     return f"{abs(weight):.3f}∠{round(math.degrees(np.angle(weight)), 1) + 0:.1f}°"
 
 
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:16]) + (", …" if len(items) > 16 else "")
+def _listed(items: list[str], most: int = 16) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def _decibels(gain: float) -> str:

@@ -1,8 +1,13 @@
+import json
 import os
+import shlex
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from bdris_circuit.cli.main import main
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +40,18 @@ def gnucap():
 @pytest.fixture(scope="session")
 def chromium():
     return _program("chromium")
+
+
+@pytest.fixture
+def bdris(capsys, tmp_path, monkeypatch):
+    """Run the command in a fresh folder. Gives its status, stdout, stderr and, with --json, the object."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *words):
+        with pytest.raises(SystemExit) as stopped:
+            main([*shlex.split(line), *map(str, words)])
+        out, err = capsys.readouterr()
+        parsed = json.loads(out) if "--json" in line and out else None
+        return SimpleNamespace(status=stopped.value.code, out=out, err=err, json=parsed)
+
+    return run

@@ -21,8 +21,9 @@ from bdris_circuit.solution import Solution
 _TOLERANCE = 1e-4
 _TIMEOUT = 3600
 _MISSING = (
-    "ngspice is not installed, or not on PATH. Install it with `sudo apt install ngspice` on Debian or Ubuntu, "
-    "`brew install ngspice` on macOS, or from ngspice.sourceforge.io on Windows. Only `simulate` needs it"
+    "ngspice is not installed, or not on PATH. Install it with `sudo apt install ngspice` on Debian or "
+    "Ubuntu, `brew install ngspice` on macOS, or from ngspice.sourceforge.io on Windows. "
+    "Only `simulate` needs it"
 )
 # Other dot commands, and lines that begin with `*#`, can read files or run programs.
 _PLAIN_LINE = re.compile(r"\s*($|\*(?!#)|\+|[rlcdvtko]|\.(subckt|ends|model|param)\b)", re.IGNORECASE)

@@ -141,7 +141,7 @@ def _band_edge(solution: Solution, nominal: float, side: int) -> tuple[float, bo
 
 
 def _sensitivities(solution: Solution, nominal: float, spread: float) -> list[Sensitivity]:
-    """Change one part at a time. That touches a 2×2 block of Y, so Woodbury's identity gives the exact result."""
+    """Change one part at a time. That touches a 2×2 block of Y, which Woodbury's identity handles exactly."""
     circuit, channel, parts = solution.circuit, solution.channel, solution.circuit.parts
     if not parts:
         return []

@@ -78,8 +78,8 @@ def tolerance(
     band = " to ".join(show(edge, "Hz", 5) for edge in result.band)
     width = ("at least " if result.band_is_open else "") + show(figures["bandwidth_hz"], "Hz", 3)
     parts = [
-        f"{one.reference} ({one.value}, {one.place}): up to {100 * min(one.change_low, one.change_high):+.2g} points"
-        for one in result.sensitive[:5]
+        f"{reference} ({value}, {place}): {100 * min(changes):+.2g} points at worst"
+        for reference, value, place, *changes in result.sensitive[:5]
     ]
     print_rows(
         [

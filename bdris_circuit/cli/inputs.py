@@ -59,7 +59,7 @@ def channel_from(
     ports: int | None,
     **draw: Any,
 ) -> Channel:
-    """Return the channel, which must be given in exactly one way. `draw` holds the random scenario's options."""
+    """Return the channel, which must be given in one way only. `draw` holds the scenario's options."""
     from bdris_circuit.readers.channels import read_channel, read_channel_files
 
     draw = {key: value for key, value in draw.items() if value is not None}

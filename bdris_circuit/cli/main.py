@@ -9,6 +9,7 @@ import typer
 
 from bdris_circuit import __version__
 from bdris_circuit.cli.bench import simulate, tolerance
+from bdris_circuit.cli.check import check
 from bdris_circuit.cli.design import design, export, realize, tune
 from bdris_circuit.cli.study import study
 from bdris_circuit.errors import BdrisError, BdrisWarning
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (design, realize, simulate, export, tune, tolerance, study):
+for _command in (design, realize, simulate, export, tune, tolerance, check, study):
     app.command()(_command)
 
 

@@ -15,7 +15,7 @@ from bdris_circuit.parts.cell import BIAS, Element, Junction, Part
 from bdris_circuit.parts.line import IMPEDANCE, Line
 
 _LOOP_RESISTANCE = 1e-6
-_SPICE_VJ, _SPICE_M = 2.0, 0.9  # ngspice silently lowers anything greater to these
+_SPICE_VJ, _SPICE_M = 2.0, 0.9  # ngspice lowers anything greater to these
 
 
 class _Card(NamedTuple):
@@ -36,8 +36,9 @@ def subcircuit(circuit: Circuit, kit_name: str = "ideal") -> str:
     ports = circuit.topology.ports
     lines = [
         f"* BD-RIS, {ports} ports, {circuit.topology.name}. {SIGNATURE}.",
-        f"* Designed for {units.show(circuit.frequency, 'Hz', 9)} and {circuit.z0:g} ohm; parts: {comment(kit_name)}.",
-        "* The pins are the ports in order, and ground is node 0. R_C5 is the resistance of part C5, and so on.",
+        f"* Designed for {units.show(circuit.frequency, 'Hz', 9)} and {circuit.z0:g} ohm.",
+        f"* Parts: {comment(kit_name)}. R_C5 is the resistance of part C5, and so on.",
+        "* The pins are the ports in order, and ground is node 0.",
         *continued(".subckt BDRIS " + " ".join(f"p{port}" for port in range(1, ports + 1))),
         *(
             f".model {name} D(IS=1e-14 CJO={law.cjo!r} VJ={law.vj!r} M={law.m!r})"
@@ -65,12 +66,6 @@ def _branch(branch: Branch, models: dict[Junction, str]) -> Iterator[_Card]:
         if place == 0 and (remark := _remark(mount.part)):
             yield _Card(f"* {reference}: {comment(mount.part.label)}, {remark}")
         name = reference if place == 0 and reference[0] == element.kind else f"{element.kind}_{reference}"
-        if (
-            sum(other.kind == element.kind for other in mount.part.elements[1:])
-            + (reference[0] == element.kind)
-            > 1
-        ):
-            name += f"_{place}" * bool(place)
         a, b = (nodes.get(node) or inner + node for node in (element.a, element.b))
         if element.kind == "D":
             law = _spice_law(element, mount.part.value)
@@ -93,7 +88,7 @@ def _remark(part: Part) -> str:
 
 
 def _spice_law(junction: Element, volts: float) -> Junction:
-    """Return the diode's own law if SPICE can take it, or else an abrupt junction that equals it at this bias."""
+    """Return the diode's own law if SPICE can take it, else an abrupt junction equal to it at this bias."""
     law = junction.law
     if law is not None and law.vj <= _SPICE_VJ and law.m <= _SPICE_M:
         return law

@@ -24,6 +24,8 @@ def testbench(ports: int, z0: float, frequencies: Reals) -> str:
         ".include network.cir",
         *continued(f"X1 {nodes} BDRIS"),
         *(f"R{port} p{port} 0 {z0!r}\nI{port} 0 p{port} DC 0 AC 0" for port in numbers),
+        "* Without these options, the operating point of a densely linked surface takes minutes.",
+        ".option noopac pivrel=1e-9",
         ".control",
         "set numdgt=15",
         "set wr_singlescale",

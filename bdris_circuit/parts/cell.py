@@ -46,7 +46,10 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """One thing to solder. Its first element is the one that it is bought for; the rest are parasitics."""
+    """One thing to solder. Its first element is the one that it is bought for; the rest are parasitics.
+
+    No two of its elements are of one kind, so that a kind and a reference name an element.
+    """
 
     kind: PartKind
     value: float

@@ -1,0 +1,33 @@
+"""Timing for the benchmarks: of a call in this process, and of a whole command in its own."""
+
+import os
+import subprocess
+import sys
+import time
+import timeit
+from collections.abc import Callable
+
+
+def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
+    """Return the time of one call, as the best of several rounds."""
+    timer = timeit.Timer(call)
+    calls, _ = timer.autorange()
+    return min(timer.repeat(repeats, calls)) / calls
+
+
+def process(*arguments: object, expect: int = 0) -> tuple[float, float]:
+    """Run Python with these arguments, and return its wall seconds and peak resident megabytes."""
+    start = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode != expect:
+        raise SystemExit(f"exit {child.returncode} from: {' '.join(map(str, arguments))}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def bdris(*arguments: object, expect: int = 0) -> tuple[float, float]:
+    """The same for one `bdris` command."""
+    return process("-m", "bdris_circuit", *arguments, expect=expect)

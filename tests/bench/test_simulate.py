@@ -1,0 +1,94 @@
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+import bdris_circuit as bd
+from tests.designs import KINDS, design
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_ngspice_agrees(ngspice, kind):
+    result = design(kind).simulate()
+    assert result.passed
+    assert result.max_error < 1e-5
+
+
+@pytest.mark.parametrize("topology", [bd.tridiagonal(64), bd.arrowhead(64), bd.fully_connected(24)])
+def test_ngspice_gives_theta_with_extreme_values(ngspice, topology):
+    assert (
+        bd.Design.from_channel(bd.random_channel(topology.ports), topology, phase=0).simulate().theta_error
+        < 1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", ["forest", "varactor-lines"])
+def test_the_testbench_runs_as_it_is(ngspice, tmp_path, kind):
+    made, folder = design(kind), tmp_path / "Entwurf für Gerät 1"
+    made.save(folder, "netlist")
+    for _ in range(2):  # a second run must not append to the first
+        subprocess.run([ngspice, "-n", "-b", "testbench.cir"], cwd=folder, capture_output=True, check=True)
+    table = np.loadtxt(folder / "sparameters.txt").reshape(made.ports, len(made.frequencies), -1)
+    assert np.allclose(table[0, :, 0], made.frequencies)
+    assert (
+        np.abs((table[..., 1::2] + 1j * table[..., 2::2]).transpose(1, 2, 0) - made.network().s).max() < 1e-5
+    )
+
+
+@pytest.mark.parametrize("kind", ["tree", "fully", "smd", "smd-lines", "varactor"])
+def test_gnucap_reads_the_same_netlist(gnucap, tmp_path, kind):
+    made = design(kind)
+    made.save(tmp_path, "netlist")
+    ports = range(1, made.ports + 1)
+    deck = [
+        "* second opinion",
+        ".include network.cir",
+        f"X1 {' '.join(f'p{port}' for port in ports)} BDRIS",
+        *(f"R{port} p{port} 0 50" for port in ports),
+        "I1 0 p2 DC 0 AC 0.04",
+        ".options numdgt=12",
+        ".print ac " + " ".join(f"vr(p{port}) vi(p{port})" for port in ports),
+        ".op",
+        ".ac 2.4e9 basic",
+        ".end\n",
+    ]
+    (tmp_path / "deck.cir").write_text("\n".join(deck))
+    out = subprocess.run(
+        [gnucap, "-b", "deck.cir"], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    voltages = np.array(out.splitlines()[-1].split()[1:], dtype=float).view(complex)
+    assert np.abs(voltages - np.eye(made.ports)[1] - made.s[:, 1]).max() < 1e-4
+
+
+def test_the_varactor_gets_its_capacitance_from_the_bias(ngspice, tmp_path):
+    design("varactor").save(tmp_path, "netlist")
+    netlist = tmp_path / "network.cir"
+    text = netlist.read_text()
+    assert text.count(".model") == 1
+    assert "CJO=2.37e-12 VJ=0.77 M=0.5" in text
+    netlist.write_text(re.sub(r"(?m)^(V_D2 \S+ 0 DC) \S+", r"\1 0.77", text))
+    result = design("varactor").simulate(netlist)
+    assert not result.passed
+    assert result.max_error > 1e-2
+
+
+@pytest.mark.parametrize(
+    "line", [".control", "*#shell touch x", " .include other.cir", ".lib x", "shell touch x"]
+)
+def test_a_netlist_that_is_more_than_a_circuit_is_not_run(tmp_path, line):
+    (tmp_path / "network.cir").write_text(f"* title\n{line}\n")
+    with pytest.raises(bd.BdrisError, match="line 2"):
+        design("smd").simulate(tmp_path / "network.cir")
+
+
+def test_a_broken_netlist_gives_the_log(ngspice, tmp_path):
+    (tmp_path / "network.cir").write_text("* nothing\n")
+    with pytest.raises(bd.BdrisError, match=r"ngspice gave no result.*subckt"):
+        design("smd").simulate(tmp_path / "network.cir")
+
+
+def test_without_ngspice(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(bd.BdrisError, match="apt install ngspice"):
+        design("smd").simulate()
