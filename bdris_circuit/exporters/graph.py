@@ -1,4 +1,4 @@
-"""The graph of a design as SVG: on the element grid if there is one, or else each group in its plainest shape."""
+"""The graph of a design as SVG: on the element grid, or else with each group in its plainest shape."""
 
 import math
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import numpy as np
 
 from bdris_circuit.arrays import Reals
 from bdris_circuit.exporters.folder import SIGNATURE
+from bdris_circuit.geometry import Array
 from bdris_circuit.solution import Solution
 from bdris_circuit.topology import Topology
 
@@ -37,14 +38,14 @@ def graph_svg(solution: Solution) -> str:
         for cell in solution.circuit.cells[topology.ports :]
     ]
     ends = places[topology.links] * diameter
-    bends = _bends(topology, solution) * diameter
+    bends = _bends(topology, array) * diameter
     middles = ends.mean(axis=1) + bends
     drawn = np.concatenate([places * diameter, middles])
     low, high = drawn.min(axis=0) - diameter / 2, drawn.max(axis=0) + diameter / 2
     keys = [kind for kind in _STROKES if kind in kinds]
     title = f"{topology.name}, {topology.ports} port{'s' * (topology.ports > 1)}"
     title += f", on the {array.rows}×{array.columns} array" if array else ""
-    width = math.ceil(max(high[0] - low[0], _KEY_WIDTH * len(keys), 7 * len(title))) + 2 * _MARGIN
+    width = math.ceil(max(high[0] - low[0], _KEY_WIDTH * len(keys), 6.5 * len(title))) + 2 * _MARGIN
     height = math.ceil(high[1] - low[1]) + 2 * _MARGIN + 28 + 22 * bool(keys)
     shift = np.array([(width - low[0] - high[0]) / 2, _MARGIN - low[1]])
     crowd = len(kinds) / topology.ports
@@ -54,8 +55,8 @@ def graph_svg(solution: Solution) -> str:
         f"<!-- {SIGNATURE} -->",
         f"<title>{escape(title)}</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
-        f'<g fill="none" stroke-width="{2.4 / max(1, crowd) ** 0.55:.2f}">',
-        *_links(ends + shift, bends, kinds),
+        f'<g fill="none" stroke-linejoin="round" stroke-width="{2.4 / max(1, crowd) ** 0.55:.2f}">',
+        *_links(ends + shift, bends, _jogs(topology, array, places) * diameter, kinds),
         "</g>",
         *_ports(places * diameter + shift, diameter),
         *_key(title, keys, width, height),
@@ -64,12 +65,19 @@ def graph_svg(solution: Solution) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _links(ends: Reals, bends: Reals, kinds: list[str]) -> Iterator[str]:
-    controls = ends.mean(axis=1) + 2 * bends  # a quadratic curve goes half way to its control point
-    curves = zip(ends.round(1).tolist(), controls.round(1).tolist(), bends.any(axis=1), kinds, strict=True)
-    for ((x0, y0), (x1, y1)), (x, y), bent, kind in curves:
-        way = f"Q{x:g} {y:g} " if bent else "L"
-        yield f'<path d="M{x0:g} {y0:g}{way}{x1:g} {y1:g}" {_STROKES[kind]}/>'
+def _links(ends: Reals, bends: Reals, jogs: Reals, kinds: list[str]) -> Iterator[str]:
+    """Yield the links, the longest first, so that a short one shows its colour where two run together."""
+
+    def spelled(*points: Reals) -> str:
+        return " ".join("{:.1f},{:.1f}".format(*point.tolist()) for point in points)
+
+    for index in np.argsort(-np.hypot(*(ends[:, 1] - ends[:, 0]).T), kind="stable"):
+        (start, end), bend, jog = ends[index], bends[index], jogs[index]
+        if bend.any():  # a quadratic curve goes half way to its control point
+            way = f"Q{spelled((start + end) / 2 + 2 * bend, end)}"
+        else:
+            way = f"L{spelled(start + jog, end - jog, end) if jog.any() else spelled(end)}"
+        yield f'<path d="M{spelled(start)}{way}" {_STROKES[kinds[index]]}/>'
 
 
 def _ports(places: Reals, diameter: int) -> Iterator[str]:
@@ -92,17 +100,25 @@ def _key(title: str, keys: list[str], width: int, height: int) -> Iterator[str]:
     yield "</g>"
 
 
-def _bends(topology: Topology, solution: Solution) -> Reals:
-    """Return how far the middle of each link is moved aside, so that it does not seem to end at a port it passes."""
-    if solution.array is None:
+def _bends(topology: Topology, array: Array | None) -> Reals:
+    """Return how far the middle of each link bows aside, where straight on it would run through ports."""
+    if array is None:
         return np.zeros((len(topology.links), 2))
-    row, column = np.divmod(topology.links, solution.array.columns)
+    row, column = np.divmod(topology.links, array.columns)
     down, right = np.diff(row)[:, 0], np.diff(column)[:, 0]
-    length, hops = np.hypot(down, right), np.gcd(down, right)
-    # With one row between its ends a link passes no port, however long it is; else it bows to the lane between.
-    depth = np.where(hops > 1, 0.5 + 0.12 * np.minimum(hops, 8), 0)
-    bends: Reals = np.stack([down, -right], axis=-1) * (depth / length)[:, None]
+    hops = np.gcd(down, right)
+    depth = np.where(hops > 1, 0.5 + 0.15 * np.minimum(hops, 8), 0)
+    bends: Reals = np.stack([down, -right], axis=-1) * (depth / np.hypot(down, right))[:, None]
     return bends
+
+
+def _jogs(topology: Topology, array: Array | None, places: Reals) -> Reals:
+    """Return the step that takes a long link between adjacent rows or columns into the lane there."""
+    span = places[topology.links[:, 1]] - places[topology.links[:, 0]]
+    in_lane = np.isclose(np.abs(span).min(axis=1), _PITCH) & (np.abs(span).max(axis=1) > 1.05 * _PITCH)
+    in_lane &= topology.is_forest if array is None else topology.degrees.max() <= 2  # else lanes would merge
+    jogs: Reals = np.sign(span) * in_lane[:, None] * _PITCH / 2
+    return jogs
 
 
 def _free_places(topology: Topology) -> Reals:
@@ -124,17 +140,17 @@ def _free_places(topology: Topology) -> Reals:
 
 
 def _shape(graph: nx.Graph, group: list[int]) -> Reals:
-    """Return the places of a group's ports: a ring if it has cycles, a winding row if it is a path, or a tree."""
+    """Return the places of a group's ports: a ring if it has cycles, or a winding row, a star or a tree."""
     degrees = [len(graph[port]) for port in group]
     if sum(degrees) >= 2 * len(group):
         turns = 2 * np.pi * np.arange(len(group)) / len(group)
-        radius = max(_PITCH, _CLOSEST / 2 / math.sin(np.pi / len(group)), min(0.4 * len(group), 8))
-        return radius * np.stack([np.sin(turns), -np.cos(turns)], axis=-1)
+        radius = max(_PITCH, _CLOSEST / 2 / math.sin(np.pi / len(group)), min(0.55 * len(group), 9))
+        return _polar(radius, turns)
     if max(degrees) <= 2:
         path = list(nx.dfs_preorder_nodes(graph, group[degrees.index(min(degrees))]))
         columns = max(_SHORTEST_ROW, math.ceil(math.sqrt(1.5 * len(group))))
         row, column = np.divmod(np.argsort(path), columns)
-        return _PITCH * np.stack([np.where(row % 2, columns - 1 - column, column), row], axis=-1)
+        return np.column_stack([_PITCH * np.where(row % 2, columns - 1 - column, column), _PITCH * row])
     if max(degrees) == len(group) - 1:
         return _star(degrees.index(max(degrees)), len(group))
     return _tree(graph, group)
@@ -143,19 +159,24 @@ def _shape(graph: nx.Graph, group: list[int]) -> Reals:
 def _star(hub: int, ports: int) -> Reals:
     """Return the leaves around the hub, on two rings in turn when there are many."""
     leaves = np.arange(ports - 1)
-    turns = 2 * np.pi * leaves / len(leaves)
-    staggered = len(leaves) > 32
-    radius = max(_PITCH, (0.75 if staggered else _CLOSEST) / 2 / math.sin(np.pi / len(leaves)))
-    radii = radius + staggered * _CLOSEST * ((leaves % 2) | (leaves == leaves[-1]) * 2 * (len(leaves) % 2))
-    ring = radii[:, None] * np.stack([np.sin(turns), -np.cos(turns)], axis=-1)
-    return np.insert(ring, hub, 0, axis=0)
+    rings = 2 if len(leaves) > 32 else 1
+    step = 2 * np.pi / (rings * math.ceil(len(leaves) / rings))
+    radii = max(1.25 * _PITCH, (1.5 / rings) / step) + _CLOSEST * (leaves % rings)
+    return np.insert(_polar(radii, step * leaves), hub, 0, axis=0)
+
+
+def _polar(radius: float | Reals, turns: Reals) -> Reals:
+    """Return places at these angles, clockwise from the top."""
+    return np.column_stack([radius * np.sin(turns), -radius * np.cos(turns)])
 
 
 def _tree(graph: nx.Graph, group: list[int]) -> Reals:
-    """Return a column for each depth from an end of the longest path, and a row for each leaf that needs one."""
-    depths: dict[int, int] = nx.single_source_shortest_path_length(graph, group[0])
-    root = max(depths, key=depths.__getitem__)
-    depths = nx.single_source_shortest_path_length(graph, root)
+    """Return a column for each depth from the centre. A port's deepest child stays on its row."""
+    *_, (_, end) = nx.bfs_edges(graph, group[0])
+    *_, (_, other_end) = nx.bfs_edges(graph, end)
+    longest = nx.shortest_path(graph, end, other_end)
+    root = longest[len(longest) // 2]
+    depths: dict[int, int] = nx.single_source_shortest_path_length(graph, root)
     children: dict[int, list[int]] = {port: [] for port in group}
     heights = dict.fromkeys(group, 0)
     for parent, child in reversed(list(nx.bfs_edges(graph, root))):
@@ -175,4 +196,4 @@ def _tree(graph: nx.Graph, group: list[int]) -> Reals:
                 break
             *sides, port = sorted(children[port], key=lambda child: (heights[child], -child))
             waiting += [(side, row + 1) for side in sides]
-    return np.array([(1.15 * _PITCH * depths[port], 1.4 * rows[port]) for port in group])
+    return np.array([(_PITCH * depths[port], 1.4 * rows[port]) for port in group])

@@ -29,17 +29,17 @@ class _Component(NamedTuple):
     reference: str
     value: str
     footprint: str
-    nets: list[str]
-    """The net of each pin, from pin 1."""
+    nets: dict[str, str]
+    """The net of each pin."""
     fields: dict[str, str]
 
 
 def netlist(solution: Solution) -> str:
-    """Return `board.net`. A part's time stamp follows from its reference, so a new import keeps the placement."""
+    """Return `board.net`. Time stamps follow from references, so a new import keeps the placement."""
     components = [*map(_part, solution.circuit.parts), *_connectors(solution)]
     nets: dict[str, list[str]] = defaultdict(list)
     for component in components:
-        for pin, net in enumerate(component.nets, 1):
+        for pin, net in component.nets.items():
             nets[net].append(f'\n      (node (ref "{component.reference}") (pin "{pin}"))')
     comments = "".join(
         f'\n        (comment (number "{number}") (value {_quoted(text)}))'
@@ -74,13 +74,15 @@ def _part(placed: Placed) -> _Component:
         value, fields["Bias"] = part.mpn or "varactor", f"{part.label}, DAC code {part.code}"
     if part.kind == "switched":
         value, fields["Code"] = part.mpn or "switched capacitor", str(part.code)
-        fields["Control"] = "pins 1 and 2 stand for the RF pins; wire supply and control from the data sheet"
+        fields["Control"] = "Take the pads of RF1, RF2, supply and control from the data sheet"
     if branch.line and placed.mount.role == "main":
         fields["Track"] = (
             f"{branch.line_reference}: {branch.line.length * 1e3:.3f} mm long, "
             f"{branch.line.width * 1e3:.3f} mm wide, to J{branch.port_b}"
         )
-    nets = [_net(branch, node) for node in (placed.mount.a, placed.mount.b)]
+    # A kit does not know a switched capacitor's pads. Names make KiCad say so, where numbers would miswire.
+    a, b = ("RF1", "RF2") if part.kind == "switched" else ("1", "2")
+    nets = {a: _net(branch, placed.mount.a), b: _net(branch, placed.mount.b)}
     return _Component(placed.reference, value, part.footprint or _FOOTPRINTS[part.kind], nets, fields)
 
 
@@ -95,12 +97,13 @@ def _net(branch: Branch, node: str) -> str:
 
 def _connectors(solution: Solution) -> Iterator[_Component]:
     for port in range(1, solution.ports + 1):
-        yield _Component(f"J{port}", f"Port {port}", _PORT_CONNECTOR, [f"P{port}", GROUND], {})
+        yield _Component(f"J{port}", f"Port {port}", _PORT_CONNECTOR, {"1": f"P{port}", "2": GROUND}, {})
     biases = [_net(placed.branch, BIAS) for placed in solution.circuit.parts if placed.mount.b == BIAS]
     for number, start in enumerate(range(0, len(biases), _HEADER_SIGNALS), 1):
         nets = [*biases[start : start + _HEADER_SIGNALS], GROUND]
         footprint = f"Connector_PinHeader_2.54mm:PinHeader_1x{len(nets):02}_P2.54mm_Vertical"
-        yield _Component(f"JB{number}", f"Bias {nets[0]} to {nets[-2]}", footprint, nets, {})
+        pins = {str(pin): net for pin, net in enumerate(nets, 1)}
+        yield _Component(f"JB{number}", f"Bias {nets[0]} to {nets[-2]}", footprint, pins, {})
 
 
 def _comments(solution: Solution) -> Iterator[str]:
@@ -110,7 +113,7 @@ def _comments(solution: Solution) -> Iterator[str]:
     else:
         yield f"Kit {kit.name}" + " (generic models)" * kit.generic
     if (substrate := solution.substrate) is not None:
-        yield f"{substrate.name}, {units.show(substrate.height, 'm')} thick: route each link as its Track field says"
+        yield f"{substrate.name}, {units.show(substrate.height, 'm')} thick: route links by their Track field"
 
 
 def _written(component: _Component) -> str:
@@ -127,5 +130,5 @@ def _written(component: _Component) -> str:
 
 
 def _quoted(text: str) -> str:
-    """Return a string of the netlist. Readers differ on escapes, and KiCad expands `${…}`, so neither is left."""
+    """Return a string with no escape, on which readers differ, and no `${…}`, which KiCad expands."""
     return '"' + one_line(text).replace("\\", "/").replace('"', "'").replace("${", "$ {") + '"'

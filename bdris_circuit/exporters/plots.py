@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bdris_circuit.arrays import Complexes, Reals
 from bdris_circuit.channel import Channel
-from bdris_circuit.exporters.figure import BLUE, GREY, ORANGE, RED, figure, to_svg
+from bdris_circuit.exporters.figure import BLUE, GREY, ORANGE, figure, to_svg
 from bdris_circuit.geometry import Array
 from bdris_circuit.solution import Solution
 
@@ -21,15 +21,16 @@ _PATTERN_DB = 30
 _ROUNDING = 1e-9
 _SWEEP_WORK = 1_000_000  # branches, or matrix entries, summed over the points of a sweep
 _ANGLES = np.radians(np.linspace(-90, 90, 181))
+_FINE_ANGLES = np.radians(np.linspace(-90, 90, 721))
 
 
 def matrices(solution: Solution) -> str:
     """Return |S| beside |Θ| and |S − Θ|."""
     error = np.abs(solution.s - solution.theta)
     panels = [
-        ("|S| of the parts, dB", _decibels(np.abs(solution.s) ** 2), "viridis", _FLOOR_DB, 0.0),
-        ("|Θ|, dB", _decibels(np.abs(solution.theta) ** 2), "viridis", _FLOOR_DB, 0.0),
-        ("|S − Θ|", error, "magma_r", 0, max(float(error.max()), _ROUNDING)),
+        ("|S| of the parts, dB", _decibels(np.abs(solution.s) ** 2), "Blues", _FLOOR_DB, 0.0),
+        ("|Θ|, dB", _decibels(np.abs(solution.theta) ** 2), "Blues", _FLOOR_DB, 0.0),
+        ("|S − Θ|", error, "Oranges", 0, max(float(error.max()), _ROUNDING)),
     ]
     ports = solution.ports
     with figure(_WIDTH, 3.55, layout="none") as drawn:
@@ -82,50 +83,41 @@ def error_over_frequency(solution: Solution) -> str:
 def beam_pattern(solution: Solution, channel: Channel, array: Array) -> str:
     """Return the reflected power over all directions, and a cut through its peak."""
     reflected = reflected_wave(solution, channel)
-    pattern = _decibels(array_factor(array, reflected, _ANGLES, _ANGLES))
-    if array.rows == 1:
-        peak_row, peak_column = len(_ANGLES) // 2, int(np.argmax(pattern[len(_ANGLES) // 2]))
-    else:
-        peak_row, peak_column = divmod(int(np.argmax(pattern)), len(_ANGLES))
-    along_rows = array.columns > 1
-    if not along_rows:
-        peak_column = len(_ANGLES) // 2
-    fine = np.radians(np.linspace(-90, 90, 721))
-    cut = (fine, _ANGLES[[peak_row]]) if along_rows else (_ANGLES[[peak_column]], fine)
     matched = (solution.combiner.conj() @ channel.h_ri).conj()
-    azimuth, elevation = np.degrees(_ANGLES[[peak_column, peak_row]])
+    matched = matched / (np.linalg.norm(matched) or 1)
+    azimuth, elevation = peak_direction(array, reflected)
+    if array.columns > 1:
+        cut, along = (_FINE_ANGLES, np.radians([elevation])), f"Azimuth, °, at {elevation:.0f}° elevation"
+    else:
+        cut, along = (np.zeros(1), _FINE_ANGLES), "Elevation, °"
+    own, wanted = (_decibels(array_factor(array, wave, *cut)).ravel() for wave in (reflected, matched))
+    top = max(0, round(own.max()))  # coupled antennas can pass 0 dB
     ticks = range(-90, 91, 30)
     with figure(_WIDTH, 4.0, layout="none") as drawn:
         axes = _axes(drawn, 0.75, 3.1, 3.1)
-        image = axes.imshow(
-            pattern,
-            vmin=-_PATTERN_DB,
-            vmax=0,
-            origin="lower",
-            extent=(-90, 90, -90, 90),
-            interpolation="none",
-        )
-        axes.plot(azimuth, elevation, "+", color=RED, markersize=10)
+        pattern = _decibels(array_factor(array, reflected, _ANGLES, _ANGLES))
+        image = axes.imshow(pattern, "Blues", origin="lower", extent=(-90, 90, -90, 90), interpolation="none")
+        image.set_clim(top - _PATTERN_DB, top)
+        axes.plot(azimuth, elevation, "+", color=ORANGE, markersize=10, markeredgewidth=1.5)
         axes.set(xticks=ticks, yticks=ticks, xlabel="Azimuth, °", ylabel="Elevation, °")
-        axes.set_title(f"Peak at {azimuth:.0f}°, {elevation:.0f}°", y=1, fontsize=11)
+        axes.set_title(f"Power, dB; peak at {azimuth:.0f}°, {elevation:.0f}°", y=1, fontsize=11)
         _scale(drawn, image, 3.93, 3.1)
         axes = _axes(drawn, 5.4, 5.95, 3.1)
-        for wave, label, style in (
-            (reflected, "This design", {"color": BLUE, "linewidth": 2}),
-            (
-                matched / (np.linalg.norm(matched) or 1),
-                "Matched to the receiver",
-                {"color": GREY, "ls": "--"},
-            ),
-        ):
-            axes.plot(
-                np.degrees(fine), _decibels(array_factor(array, wave, *cut)).ravel(), label=label, **style
-            )
-        along = f"Azimuth, °, at {elevation:.0f}° elevation" if along_rows else "Elevation, °"
-        axes.set(xticks=ticks, xlim=(-90, 90), ylim=(-_PATTERN_DB, 1), xlabel=along, ylabel="Power, dB")
+        axes.plot(np.degrees(_FINE_ANGLES), own, color=BLUE, linewidth=2, label="This design")
+        axes.plot(np.degrees(_FINE_ANGLES), wanted, "--", color=ORANGE, label="Matched to the receiver")
+        axes.set(
+            xticks=ticks, xlim=(-90, 90), ylim=(top - _PATTERN_DB, top + 1), xlabel=along, ylabel="Power, dB"
+        )
         axes.grid()
         _legend(axes)
         return to_svg(drawn)
+
+
+def peak_direction(array: Array, wave: Complexes) -> tuple[float, float]:
+    """Return the azimuth and elevation of the strongest beam in degrees; 0 if the array cannot set it."""
+    azimuths, elevations = (_ANGLES if count > 1 else np.zeros(1) for count in (array.columns, array.rows))
+    row, column = divmod(int(np.argmax(array_factor(array, wave, azimuths, elevations))), len(azimuths))
+    return math.degrees(azimuths[column]), math.degrees(elevations[row])
 
 
 def reflected_wave(solution: Solution, channel: Channel) -> Complexes:
@@ -181,8 +173,17 @@ def _axes(drawn: Figure, left: float, width: float, height: float) -> Axes:
 
 
 def _scale(drawn: Figure, image: AxesImage, left: float, height: float) -> None:
-    bar = drawn.colorbar(image, cax=_axes(drawn, left, 0.11, height), ticks=MaxNLocator(4), format="{x:g}")
-    bar.outline.set_visible(False)
+    """Add a colour scale as a plain image, which takes half the time of `Figure.colorbar`."""
+    axes = _axes(drawn, left, 0.11, height)
+    ramp = np.linspace(0, 1, 128)[::-1, None]
+    axes.imshow(
+        ramp, cmap=image.get_cmap(), extent=(0, 1, *image.get_clim()), aspect="auto", interpolation="none"
+    )
+    axes.set_frame_on(False)
+    axes.xaxis.set_visible(False)
+    axes.yaxis.tick_right()
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter("{x:g}")
 
 
 def _legend(axes: Axes) -> None:

@@ -1,4 +1,4 @@
-"""Self-contained HTML: the report of a design, its view in a notebook, and the page that other reports extend."""
+"""Self-contained HTML: a design's report, its view in a notebook, and the page that others extend."""
 
 import re
 import zlib
@@ -16,7 +16,8 @@ from bdris_circuit.exporters.schematic import each_sheet
 from bdris_circuit.exporters.tables import BOM_COLUMNS, bom_rows
 from bdris_circuit.solution import Solution
 
-_ID_OR_ITS_USE = re.compile(r'( id="|href="#|url\(#)(?=[^<>]*>)')
+_ID = re.compile(r' id="([^"<>]*)"(?=[^<>]*>)')  # the look-ahead keeps both of these out of text
+_ID_USE = re.compile(r'(href="#|url\(#)([^")<>]*)(?=[^<>]*>)')
 _STYLE_SHEET = re.compile(r"<style\b.*?</style>", re.DOTALL)
 _MOST_SHEETS = 50
 _MOST_BOM_ROWS = 5_000
@@ -67,7 +68,7 @@ def notebook_view(solution: Solution) -> str:
 
 
 def render(template: str, **context: object) -> str:
-    """Fill a template that extends `page.html`. Text is escaped; `{{ drawing | svg }}` inlines one of our SVGs."""
+    """Fill a template that extends `page.html`. Text is escaped; `{{ drawing | svg }}` inlines an SVG."""
     return _templates().get_template(template).render(signature=SIGNATURE, **context)
 
 
@@ -132,4 +133,6 @@ def _inline(svg: str) -> Markup:
     """Return an SVG with ids of its own and no style sheet, since both would act on the whole page."""
     prefix = f"d{zlib.crc32(svg.encode()):08x}-"
     element = _STYLE_SHEET.sub("", svg[svg.index("<svg") :])
-    return Markup(_ID_OR_ITS_USE.sub(rf"\g<1>{prefix}", element))
+    used = {name for _, name in _ID_USE.findall(element)}
+    element = _ID.sub(lambda found: f' id="{prefix}{found[1]}"' * (found[1] in used), element)
+    return Markup(_ID_USE.sub(rf"\g<1>{prefix}\g<2>", element))

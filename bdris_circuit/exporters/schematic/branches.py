@@ -4,7 +4,7 @@ A branch runs along an axis. A part across the others stays on the axis and move
 the bias feed takes a third. Lanes and labels lie above a row and to the right of a hanging branch.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from bdris_circuit import units
@@ -33,11 +33,6 @@ class Drawn(NamedTuple):
     length: int
 
 
-def bias_net(branch: Branch) -> str:
-    """Return the name of the net that feeds a varactor."""
-    return f"VB{branch.number + 1}"
-
-
 class Branches:
     """The branches of a circuit, all drawn with the same room for labels so that their columns line up."""
 
@@ -46,9 +41,7 @@ class Branches:
         self._marked = marked
         self._labels = {placed.reference: placed.part.label for placed in circuit.parts}
         longest = f"VB{len(circuit.cells)}"
-        self._room = max(
-            [text_width(longest, "reference"), *(text_width(one, "value") for one in self._labels.values())]
-        )
+        self._room = max(text_width(longest, "reference"), _width(self._labels.values()))
 
     def is_open(self, port: int, other: int) -> bool:
         """Return whether the link between two ports holds no part."""
@@ -63,7 +56,10 @@ class Branches:
         """Lay out the branch from one port to another, or to ground if `end` is 0."""
         backward = 0 < end < start
         branch = self._by_ports.get((end, start) if backward else (start, end))
-        pen = _Pen(self._room, self._marked, hanging=hanging)
+        room = self._room
+        if hanging and branch and branch.line:  # a bias feed may end beside the line's label
+            room = max(room, _width(_line_label(branch)))
+        pen = _Pen(room, self._marked, hanging=hanging)
         reached = _LEAD if hanging else 0
         pen.wire((0, 0), (reached, 0))
         if branch is None:
@@ -90,7 +86,7 @@ class Branches:
                     if feed.b == BIAS and feed.a == (mount.b if backward else mount.a):
                         pen.wire((along, lane), (along, lane + 1))
                         end = draw(feed, along, lane + 1)
-                        pen.supply((bias_net(branch), self._labels[branch.reference]), end, lane + 1)
+                        pen.supply((f"VB{branch.number + 1}", self._labels[branch.reference]), end, lane + 1)
                 along = draw(mount, along, lane)
             if across:
                 draw(across, start, 0, along - start)
@@ -115,10 +111,16 @@ def _sections(cell: Cell) -> list[tuple[list[Mount], Mount | None]]:
 
 
 def _line(pen: "_Pen", branch: Branch, along: int) -> int:
-    if branch.line is None:
-        return along
-    length, width = (units.show(size, "m") for size in (branch.line.length, branch.line.width))
-    return pen.part("line", (branch.line_reference, f"L {length}", f"W {width}"), along, 0)
+    return pen.part("line", _line_label(branch), along, 0) if branch.line else along
+
+
+def _line_label(branch: Branch) -> list[str]:
+    sizes = {"L": branch.line.length, "W": branch.line.width} if branch.line else {}
+    return [branch.line_reference, *(f"{name} {units.show(size, 'm')}" for name, size in sizes.items())]
+
+
+def _width(lines: Iterable[str]) -> int:
+    return max((text_width(line, "value") for line in lines), default=0)
 
 
 class _Pen:
@@ -139,7 +141,7 @@ class _Pen:
         self, shape: Shape, label: Sequence[str], start: int, lane: int, span: int = 0, flipped: bool = False
     ) -> int:
         """Draw a part in the middle of a span, by default the least that holds it, and return its end."""
-        room = max(text_width(line, "value") for line in label) if shape == "line" else self._room
+        room = _width(label) if shape == "line" else self._room
         span = span or (2 * PIN + 8 * max(len(label) - 1, 1) if self._hanging else max(2 * PIN, room) + 14)
         middle = start + span // 2
         marked = label[0] in self._marked

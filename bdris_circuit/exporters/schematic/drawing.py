@@ -1,4 +1,4 @@
-"""A laid-out sheet as SVG. Colours are attributes and ids carry the sheet's number, so sheets can share a page."""
+"""A sheet as SVG. It has no style sheet and its ids carry its number, so sheets can share a page."""
 
 from collections import Counter, defaultdict
 from html import escape
@@ -113,7 +113,7 @@ class _Layers:
         self._flags.append(f'<polygon points="{points}"/>')
         self.text(Text(port_name(label.port), (across, down + 5), "port", "middle"), 0, 0)
         if number := self._sheet.elsewhere.get(label.port):
-            self.text(Text(f"sheet {number}", (across, down + 23), "faint", "middle"), 0, 0)
+            self.text(Text(f"sheet {number}", label.note, "faint"), x, y)
 
     def box(self, box: Box, x: int, y: int) -> None:
         (left, top), (right, bottom) = box.at, box.end

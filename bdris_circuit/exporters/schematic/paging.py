@@ -31,13 +31,13 @@ def paged(solution: Solution, layout: Layout) -> Iterator[Sheet]:
     pages = list(_pages(_shelves(layout)))
     home = {port: number for number, page in enumerate(pages, 1) for port in page.ports}
     left, right = min(page.sketch.left for page in pages), max(page.sketch.right for page in pages)
-    fields = _fields(solution)
+    fields, legend = _fields(solution), _notes(solution)
     least = sum(map(_field_width, [*fields, _sheet_field(len(pages), len(pages))]))
     width = max(right - left + 2 * _MARGIN, least) + 2 * _BORDER
     for number, (content, _) in enumerate(pages, 1):
         items = [item for items, _, _ in content.flattened() for item in items]
         labelled = {item.port for item in items if type(item) is NetLabel}
-        notes = ["Equal names are one net."] * bool(labelled) + _notes(solution)
+        notes = ["Equal names are one net."] * bool(labelled) + legend
         notes += ["Suspect parts are marked in red."] * any(type(item) is Box for item in items)
         sheet = Sketch()
         sheet.place(content, (width - left - right) // 2, _BORDER + _MARGIN - content.top)
@@ -100,7 +100,7 @@ def _notes(solution: Solution) -> list[str]:
         notes.append(f"D: {diode}, at the reverse bias shown. VB: bias input, against ground.")
     if kit and kit.switched:
         notes.append(f"U: {_shortened(kit.switched.mpn) or 'switched capacitor'}; its control is not drawn.")
-    if solution.circuit.lines:
+    if any(branch.line for branch in solution.circuit.branches):
         notes.append("T: 50 Ω microstrip of length L and width W.")
     return notes
 

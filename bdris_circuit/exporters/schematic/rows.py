@@ -93,8 +93,8 @@ class Layout:
             branches.draw(*link, hanging=False).length + 2 * _CLEAR if link else 0,
             sample.right + _GAP + _FEED,
         )
-        # Surfaces come in powers of two, so rows of four or eight come out even.
-        self.width = (8 if 8 * self._pitch <= _WIDEST else 4) * self._pitch + _NET_LABEL
+        columns = next((count for count in (8, 6) if count * self._pitch <= _WIDEST), 4)
+        self.width = columns * self._pitch + _NET_LABEL
 
     def blocks(self) -> Iterator[Block]:
         """Yield the blocks in reading order."""
@@ -183,7 +183,7 @@ class Layout:
         """Hang what fits and leaves `beyond` free, and return where the row's wire then ends."""
         while isinstance(branch := feed.upcoming, Block):
             is_first = not row.sketch.inner
-            x = wire + _FEED if is_first else row.sketch.right + _GAP - branch.sketch.left
+            x = (wire if is_first else row.sketch.right) + _GAP - branch.sketch.left
             if not is_first and x + max(branch.sketch.right, beyond) > self.width:
                 break
             row.sketch.wire((wire, 0), (x, 0))

@@ -78,6 +78,12 @@ class NetLabel(NamedTuple):
         return {"left": (x - reach, y), "right": (x + reach, y), "below": (x, y + 16)}[self.side]
 
     @property
+    def note(self) -> Point:
+        """Where the number of the port's sheet starts, if that is another one."""
+        x, y = self.middle
+        return (x + self.half_width + 5, y + 4) if self.side == "below" else (x - self.half_width, y + 23)
+
+    @property
     def half_width(self) -> int:
         """Half the width of the flag without its tip."""
         return text_width(port_name(self.port), "port") // 2 + 5
@@ -137,11 +143,14 @@ class Sketch:
         self.cover(left, at[1] - FONT_SIZES[face], left + width, at[1] + 4)
 
     def net_label(self, port: int, at: Point, side: Literal["left", "right", "below"]) -> None:
-        """Add a flag, with room below it for the number of its port's sheet."""
+        """Add a flag, with room for its note."""
         label = NetLabel(port, at, side)
         self.items.append(label)
-        (x, y), half = label.middle, max(label.half_width, 0 if side == "left" else _NOTE_WIDTH // 2)
-        self.cover(x - half, y - 10, x + half, y + 24)
+        (x, y), half = label.middle, label.half_width
+        self.cover(x - half, y - 10, x + half, y + 10)
+        if side != "left":  # that one stands beside its port
+            x, y = label.note
+            self.cover(x, y, x + _NOTE_WIDTH, y + 4)
 
     def place(self, other: Sketch, x: int, y: int) -> None:
         """Add a finished sketch with its origin here."""

@@ -12,7 +12,7 @@ _STYLE = re.compile(r' style="[^"]*?fill:(\w+)[^"]*"')
 
 @cache
 def symbol(shape: Shape) -> str:
-    """Return a symbol's SVG elements, placed as `sketch.Symbol` says. They take their colour from their parent."""
+    """Return a symbol's SVG elements, placed as `sketch.Symbol` says and coloured by their parent."""
     from schemdraw import Drawing
 
     drawing = Drawing(canvas="svg", show=False)
