@@ -1,10 +1,23 @@
-"""Real parts for a given scattering matrix."""
+"""The parts that come closest to a given scattering matrix."""
 
-from bdris_circuit.arrays import Complexes, Progress, Reals, silent
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Complexes, Indices, Progress, Reals, silent
 from bdris_circuit.circuit.circuit import Circuit
-from bdris_circuit.circuit.ideal import part_susceptances, with_ideal_parts
+from bdris_circuit.circuit.ideal import part_susceptances
+from bdris_circuit.fitting.distance import Distance
 from bdris_circuit.fitting.palette import Palette
+from bdris_circuit.fitting.relaxation import STAGE, Settings, climb
+from bdris_circuit.fitting.rounding import round_in_stages
 from bdris_circuit.parts.catalogue import Catalogue
+
+_ORDERS = (2, 8, 32)
+_WORK = 8e6  # of one climb, in the solvers' units
+_SAME_ENTRY = 1e-3  # relative: B may have been printed with four digits
 
 
 def fit_theta(
@@ -16,10 +29,75 @@ def fit_theta(
     *,
     progress: Progress = silent,
 ) -> tuple[Circuit, Circuit]:
-    """Return the circuit closest to Θ, and the one with each branch rounded to the nearest part."""
-    wanted = part_susceptances(board, diagonal, off)
+    """Return the circuit with the least max |S − Θ| found, and the one with each branch rounded.
+
+    `diagonal` and `off` are the entries of Θ's B in siemens. If some of the kit's parts have exactly this B,
+    they are the answer, even where others would offset a little of their loss.
+    """
+    limits.FITTED_PORTS.check(board.topology.ports)
+    limits.FITTED_BRANCHES.check(board.topology.components)
     palette = Palette.of(board, choices)
-    rounded = (
-        palette.circuit(palette.rounded(board.z0 * wanted)) if choices else with_ideal_parts(board, wanted)
-    )
-    return rounded, rounded
+    rounded = palette.rounded(part_susceptances(board, diagonal, off))
+    if choices is None and not any(line.loss for line in board.lines):
+        return rounded, rounded
+    with threadpool_limits(1, "blas"):
+        own = None if choices is None else _own_parts(palette, diagonal, off)
+        found = _closest(palette, theta, diagonal, off, progress) if own is None else [palette.circuit(own)]
+        return min(rounded, *found, key=lambda one: float(np.abs(one.s - theta).max())), rounded
+
+
+def _own_parts(palette: Palette, diagonal: Reals, off: Reals) -> Indices | None:
+    """Return the picks that have this B, if there are any."""
+    board, entries = palette.board, np.r_[diagonal, off]
+    wanted = part_susceptances(board, diagonal, off)
+    picks = palette.nearest_to(wanted)
+    for _ in range(4):
+        own = np.hstack(palette.exact(picks[None]))[0].imag / board.z0
+        if np.allclose(own, entries, rtol=_SAME_ENTRY, atol=1e-6 / board.z0):
+            return picks
+        # Loss in a line shifts B a little, by about as much for these picks as for the right ones.
+        lossless = part_susceptances(board, own[: palette.ports], own[palette.ports :])
+        picks = palette.nearest_to(wanted + palette.susceptances(picks) - lossless)
+    return None
+
+
+def _closest(
+    palette: Palette, theta: Complexes, diagonal: Reals, off: Reals, progress: Progress
+) -> list[Circuit]:
+    """Climb through norms of rising order, since the largest entry alone gives most parts no direction."""
+    board, distance = palette.board, Distance(theta, palette.topology)
+    steps, total = int(np.clip(_WORK / distance.cost, 2, 150)), 2 * len(_ORDERS)
+    setting = _starts(palette, theta, diagonal, off)[: int(np.clip(_WORK / distance.cost / 50, 1, 8))]
+    visits = int(np.clip(30 * _WORK / palette.ports**2, 50, 5_000))
+    found, picks = [], palette.nearest_to(part_susceptances(board, diagonal, off))
+    for stage, order in enumerate(_ORDERS):
+        progress(STAGE, 2 * stage, total)
+        objective = partial(distance.closeness, order)
+        setting, values = climb(palette, objective, setting, steps, tolerance=1e-4)
+        setting = setting[np.argsort(-values, kind="stable")[: 3 if order == 2 else 1]]
+        progress(STAGE, 2 * stage + 1, total)
+        if palette.is_ideal:
+            found.append(palette.ideal_circuit(setting.positions[0], setting.laid[0]))
+        elif order > 2:
+            rivals = picks, round_in_stages(palette, objective, setting[:1], steps // 6)
+            rivals += tuple(distance.swapped(palette, one, order, visits) for one in rivals)
+            picks = min(rivals, key=lambda one: distance.largest(*palette.exact(one[None])))
+    progress(STAGE, total, total)
+    return found or [palette.circuit(picks)]
+
+
+def _starts(palette: Palette, theta: Complexes, diagonal: Reals, off: Reals) -> Settings:
+    """Return B itself, and the B of Θ damped by some loss, in which sharp resonances have faded."""
+    board, (a, b) = palette.board, palette.topology.links.T
+    susceptances = [part_susceptances(board, diagonal, off)]
+    for damping in (0.9, 0.97, 0.7, 0.4) if palette.ports <= 256 else ():
+        damped = 2 * np.linalg.inv(np.eye(palette.ports) + damping * theta).imag / board.z0
+        susceptances.append(part_susceptances(board, np.diagonal(damped), damped[a, b] * (off != 0)))
+    positions = palette.positions(board.z0 * np.array(susceptances))
+    laid = (off != 0) | ~palette.may_open
+    settings = Settings(positions, np.tile(laid, (len(positions), 1)))
+    if board.lines and palette.may_open.any():  # a weak link may do less good than its line does harm
+        strong = np.where(np.abs(board.z0 * off) > 0.03, off, 0)
+        positions = palette.positions(board.z0 * part_susceptances(board, diagonal, strong))
+        settings += Settings(positions[None], ((strong != 0) | ~palette.may_open)[None])
+    return settings

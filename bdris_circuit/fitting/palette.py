@@ -14,13 +14,13 @@ from scipy import sparse
 from bdris_circuit.arrays import Complexes, Flags, Indices, Reals
 from bdris_circuit.circuit.circuit import Circuit
 from bdris_circuit.circuit.ideal import with_ideal_parts
-from bdris_circuit.fitting.curve import POINTS, Curve, reflection
+from bdris_circuit.fitting.curve import POINTS, Curve
 from bdris_circuit.parts.admittance import to_ground
 from bdris_circuit.parts.catalogue import Catalogue, Choices
 from bdris_circuit.parts.line import IMPEDANCE, propagation, through_line
 
-Pullback = Callable[[Complexes, Complexes], Reals]
-"""Turns a value's derivatives by the matrix's diagonal and link entries into its gradient by position."""
+Pullback = Callable[[Complexes, Complexes], Complexes]
+"""Turns a value's derivatives by the matrix's diagonal and link entries into those by position."""
 
 
 class Palette:
@@ -48,6 +48,8 @@ class Palette:
         """The number of choices of each branch."""
         self.open_pick: Indices = np.array([_open_pick(one) for one in cells])[kind]
         """The pick that leaves each branch open, or −1 if it has none."""
+        self.may_open: Flags = self.open_pick[ports:] >= 0
+        """The links that may be left open."""
 
         # A bias resistor leaks a little to ground, by nearly the same amount at every setting.
         leaks = [np.median(one.admittances[:, ::2].sum(axis=1).real) if one else 0.0 for one in kinds]
@@ -96,9 +98,20 @@ class Palette:
                 by_link = by_diagonal[:, a] + by_diagonal[:, b] - by_off
             else:
                 by_link = ((by_diagonal[:, a] * cosh - by_off) * cosh + by_diagonal[:, b]) * share**2
-            return np.hstack([(by_diagonal * slope[:, :ports]).real, (by_link * link_slope).real])
+            return np.hstack([by_diagonal * slope[:, :ports], by_link * link_slope])
 
         return diagonal, off, pullback
+
+    def currents(self, diagonal: Complexes, off: Complexes, voltages: Complexes) -> Complexes:
+        """Return the matrices with these entries times voltages (count, N)."""
+        a, b = self.topology.links.T
+        onward: Complexes = self._at_a @ (off * voltages[:, b]).T + self._at_b @ (off * voltages[:, a]).T
+        return diagonal * voltages + onward.T
+
+    def touched(self, links: Flags) -> Flags:
+        """Return the ports (count, N) at the ends of these links (count, L)."""
+        touched: Flags = (self._at_both @ links.T).T != 0
+        return touched
 
     def cells_at(self, positions: Reals) -> tuple[Complexes, Complexes]:
         """Return the admittance of each cell at these positions, and its derivative."""
@@ -120,6 +133,29 @@ class Palette:
         near, series, far = np.moveaxis(self.board.z0 * networks, -1, 0)
         return np.stack([near + series, -series * is_link, (far + series) * is_link], axis=-1)
 
+    def directions(self, branches: Indices) -> sparse.csr_array:
+        """Return e (branches, N) such that another part adds δ·e·eᵀ to the matrix."""
+        ports = np.arange(self.ports)
+        a, b = np.r_[np.c_[ports, ports], self.topology.links][branches].T
+        at_a = np.ones(self.topology.components, complex)
+        if self._exponent is not None:
+            at_a[self.ports :] = np.cosh(self._exponent)
+        rows, values = np.tile(np.arange(len(a)), 2), np.r_[at_a[branches], -1.0 * (a != b)]
+        return sparse.csr_array((values, (rows, np.r_[a, b])), shape=(len(a), self.ports))
+
+    def weights(self, branches: Indices) -> Complexes:
+        """Return the factor of e·eᵀ for each choice (branches, choices). Short rows repeat their last."""
+        counts = self.counts[branches, None]
+        stamps = self.stamps(branches[:, None], np.minimum(np.arange(counts.max()), counts - 1))
+        return np.where(branches[:, None] >= self.ports, stamps[..., 2], stamps[..., 0])
+
+    def rivals(self, branch: int, pick: int, strides: Indices) -> Indices:
+        """Return the picks these strides away, round the ends. To lay or lift a line is of rank two, and barred."""
+        picks = np.unique((pick + strides) % self.counts[branch])
+        if self.board.lines and branch >= self.ports:
+            return picks[(picks == self.open_pick[branch]) == (pick == self.open_pick[branch])]
+        return picks
+
     def exact(self, picks: Indices) -> tuple[Complexes, Complexes]:
         """Return the diagonal (count, N) and link entries (count, L) of the matrix of these picks."""
         stamps = self.stamps(np.arange(picks.shape[1]), picks)
@@ -132,13 +168,6 @@ class Palette:
         for curve, members in self._members():
             positions[..., members] = curve.position(susceptances[..., members])
         return positions
-
-    def inside(self, positions: Reals) -> Reals:
-        """Return the same settings, moved off the ends of the curves so that they can move again."""
-        moved = np.empty(positions.shape)
-        for curve, members in self._members():
-            moved[..., members] = curve.inside(positions[..., members])
-        return moved
 
     def nearest(self, positions: Reals, laid: Flags | None = None) -> Indices:
         """Return the picks nearest to these positions. A line that is `laid` keeps a part, and so stays laid."""
@@ -165,14 +194,21 @@ class Palette:
         laid: Flags = (picks != self.open_pick)[..., self.ports :]
         return laid
 
-    def rounded(self, susceptances: Reals) -> Indices:
-        """Return the picks whose susceptance is nearest to these."""
-        picks = np.empty(len(susceptances), np.intp)
-        for branch, susceptance in enumerate(susceptances.tolist()):
-            first = self._first_choice[branch]
-            networks = self._choices[first : first + self.counts[branch]]
-            picks[branch] = np.argmin(np.abs(self.board.z0 * networks[:, 1].imag - susceptance))
-        return picks
+    def rounded(self, susceptances: Reals) -> Circuit:
+        """Return the board with the part nearest to each susceptance, in siemens."""
+        if self.is_ideal:
+            return with_ideal_parts(self.board, susceptances)
+        return self.circuit(self.nearest_to(susceptances))
+
+    def nearest_to(self, susceptances: Reals) -> Indices:
+        """Return the picks whose susceptance is nearest to these, in siemens."""
+        offered = self._choices[:, 1].imag
+        spans = zip(self._first_choice, self.counts, susceptances, strict=True)
+        return np.array([np.argmin(np.abs(offered[first : first + count] - b)) for first, count, b in spans])
+
+    def susceptances(self, picks: Indices) -> Reals:
+        """Return the susceptance of each pick's cell, in siemens."""
+        return self._choices[self._first_choice + picks, 1].imag
 
     def circuit(self, picks: Indices) -> Circuit:
         """Return the board with these parts."""
@@ -183,13 +219,10 @@ class Palette:
 
     def ideal_circuit(self, positions: Reals, laid: Flags) -> Circuit:
         """Return the board with the ideal parts at these positions."""
-        susceptances = reflection(self._gamma(positions)).imag
+        susceptances = np.tan(positions)
         susceptances[np.abs(susceptances) < 1e-9] = 1e-9 if self.board.lines else 0
         susceptances[self.ports :] *= laid
         return with_ideal_parts(self.board, susceptances / self.board.z0)
-
-    def _gamma(self, positions: Reals) -> Complexes:
-        return reflection(self.cells_at(positions)[0])
 
     def _members(self) -> Iterator[tuple[Curve, Indices]]:
         for kind, curve in enumerate(self.curves):

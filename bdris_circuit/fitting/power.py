@@ -6,11 +6,14 @@ import numpy as np
 
 from bdris_circuit.arrays import Complexes, Reals
 from bdris_circuit.channel import Channel
-from bdris_circuit.fitting.solvers import solver_for
-from bdris_circuit.synthesis.waves import best_waves, dominant
+from bdris_circuit.fitting.solvers import Solver, solver_for
 from bdris_circuit.topology import Topology
 
+Beams = tuple[Complexes, Complexes]
+"""A combiner z and a precoder w. The amplitude is zᵀ·H·w."""
+
 _MOST_BEAMS = 8
+_STRONGEST_DIRECT = 1e6  # times the surface; a stronger one gives the same parts, and drowns it in rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +30,10 @@ class Scene:
     @classmethod
     def of(cls, channel: Channel) -> "Scene":
         """Return the scene of a channel. Its gain is the channel's over a constant."""
-        ends = channel.terminations
         out, into = np.linalg.norm(channel.h_ri, 2), np.linalg.norm(channel.h_it, 2)
+        if (excess := np.abs(channel.direct).max() / (_STRONGEST_DIRECT * out * into)) > 1:
+            channel = Channel(channel.h_ri, channel.h_it, channel.direct / excess, channel.coupling)
+        ends = channel.terminations
         offset, left, right, load = ends.offset / (out * into), ends.left / out, ends.right / into, ends.load
         if len(left) > right.shape[1]:  # by reciprocity, the side with fewer antennas can be the receiver
             offset, left, right, load = offset.T, right.T, left.T, None if load is None else load.T
@@ -42,27 +47,12 @@ class Scene:
             offset, left = beams @ offset, beams @ left
         return cls(offset, left, right, load)
 
-    @classmethod
-    def pinned(cls, channel: Channel, topology: Topology, phase: float) -> "Scene":
-        """Return the scene that wants the ideal optimum's reflected wave at one common phase."""
-        waves = best_waves(channel, topology.groups)
-        incident, reflected = waves.incident, waves.reflected * np.exp(1j * phase)
-        # Any lossless surface that turns the one wave into the other has the same beamformers.
-        precoder = np.ones(1, complex)
-        through = np.zeros_like(channel.direct)
-        for group in range(len(topology.group_sizes)):
-            members = topology.groups == group
-            through += np.outer(
-                channel.h_ri[:, members] @ reflected[members],
-                incident[members].conj() @ channel.h_it[members],
-            )
-        precoder = dominant(through)
-        precoder = precoder * np.exp(1j * np.angle(np.vdot(channel.h_it @ precoder, incident)))
-        right = channel.h_it @ precoder
-        left = (through @ precoder).conj() @ channel.h_ri
-        left = left * np.exp(1j * np.angle(np.vdot(left @ reflected, 1)))
-        left, right = left[None] / np.linalg.norm(left), right[:, None] / np.linalg.norm(right)
-        return cls(-left @ right, left, 2 * right, None, is_pinned=True)
+    def pinned(self, combiner: Complexes, precoder: Complexes) -> "Scene":
+        """Return the scene with these beamformers held, and with them the common phase."""
+        left, right = combiner[None], precoder[:, None]
+        return Scene(
+            left @ self.offset @ right, left @ self.left, self.right @ right, self.load, is_pinned=True
+        )
 
     def beams(self, through: Complexes) -> tuple[Reals, Complexes, Complexes]:
         """Return the amplitude of end-to-end channels (count, U, M), as zᵀ·through·w, then z and w."""
@@ -81,10 +71,22 @@ class Scene:
 class Power:
     """The amplitude that a scene receives through boards of one topology."""
 
-    def __init__(self, scene: Scene, topology: Topology) -> None:
+    def __init__(self, scene: Scene, topology: Topology, solver: Solver | None = None) -> None:
         self.scene, self.topology = scene, topology
-        self.solver = solver_for(topology, scene.load)
+        self.solver = solver or solver_for(topology, scene.load)
         self.cost = self.solver.cost + topology.ports * len(scene.left) * (0.2 + scene.right.shape[1] / 100)
+
+    def beams(self, diagonal: Complexes, off: Complexes) -> Beams:
+        """Return the best combiner and precoder for one matrix, given as a batch of one."""
+        heard = self.solver.factor(diagonal, off)[1](self.scene.left[:, None])
+        _, combiner, precoder = self.scene.beams(
+            self.scene.offset + (heard @ self.scene.right).swapaxes(0, 1)
+        )
+        return combiner[0], precoder[0]
+
+    def pinned(self, diagonal: Complexes, off: Complexes) -> "Power":
+        """Return the amplitude with the beamformers of one matrix held. A change then acts only nearby."""
+        return Power(self.scene.pinned(*self.beams(diagonal, off)), self.topology, self.solver)
 
     def waves(self, diagonal: Complexes, off: Complexes) -> tuple[Reals, Complexes, Complexes]:
         """Return the amplitude, and the port voltages (count, N) when transmitter or receiver sends."""

@@ -1,9 +1,86 @@
-"""The choice among spanning forests that are equally short."""
+"""The choice among spanning forests that are equally short.
 
+A port that receives more power than it should send out passes the rest on through its links, and they burn a
+share of it. The cheapest way to move that power is a minimum-cost flow, and a vertex of that linear programme
+uses no cycle: it is the forest wanted.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.linalg import splu
+
+from bdris_circuit.arrays import Indices, Reals
 from bdris_circuit.channel import Channel
+from bdris_circuit.synthesis.waves import best_waves
 from bdris_circuit.topology import Topology
+
+_EXACT_LINKS = 4_500
+_SPILL_COSTS = (1.0, 1.5, 2.5, 1.0, 1.5, 100.0)
+"""What it costs to leave a unit of power at a port where it is not wanted, in links travelled."""
 
 
 def candidate_trees(topology: Topology, channel: Channel) -> list[Topology]:
-    """Return a few promising spanning forests of `topology.choices`, or the topology alone if it has none."""
-    return [topology]
+    """Return a few promising spanning forests of `topology.choices`, and last the topology itself."""
+    graph = topology.choices
+    if graph is None or graph.is_forest or channel.ports != topology.ports:
+        return [topology]
+    waves = best_waves(channel, topology.groups)
+    surplus = (np.abs(waves.incident) ** 2 - np.abs(waves.reflected) ** 2) * graph.group_sizes[graph.groups]
+    count = len(graph.links)
+    incidence = sparse.csc_array(
+        (np.repeat([1.0, -1.0], count), (graph.links.T.ravel(), np.tile(np.arange(count), 2))),
+        shape=(graph.ports, count),
+    )
+    if count > _EXACT_LINKS:
+        flows = [_spread_flow(incidence, surplus)]
+    else:
+        rng = np.random.default_rng(0)
+        flows = [_cheapest_flow(incidence, surplus, 1 + rng.random(count) / 2, cost) for cost in _SPILL_COSTS]
+    trees = [forest_of(graph, spanning_links(graph, flow)) for flow in flows]
+    return [*(tree for tree in dict.fromkeys(trees) if tree != topology), topology]
+
+
+def spanning_links(graph: Topology, merit: Reals) -> Indices:
+    """Return the rising indices of the links of the spanning forest that has the most merit."""
+    order = np.argsort(-merit, kind="stable")
+    a, b = graph.links[order].T.astype(np.int32)
+    ranks = sparse.csr_array((1.0 + np.arange(len(order)), (a, b)), shape=(graph.ports,) * 2)
+    return np.sort(order[minimum_spanning_tree(ranks).data.astype(np.intp) - 1])
+
+
+def forest_of(graph: Topology, links: Indices) -> Topology:
+    """Return the topology that has only these of a graph's links."""
+    return Topology.from_links(graph.ports, (graph.links[links] + 1).tolist())
+
+
+def _cheapest_flow(incidence: sparse.csc_array, surplus: Reals, costs: Reals, spill: float) -> Reals:
+    """Return the power in each link. Unused links rank by their cost, below all others."""
+    from scipy.optimize import linprog
+
+    spills = sparse.eye_array(len(surplus))
+    result = linprog(
+        np.r_[costs, costs, np.full(2 * len(surplus), spill)],
+        A_eq=sparse.hstack([incidence, -incidence, spills, -spills]),
+        b_eq=surplus,
+        method="highs-ds",
+    )
+    flow: Reals = result.x[: len(costs)] + result.x[len(costs) : 2 * len(costs)]
+    return np.where(flow > 1e-9, flow, -costs)
+
+
+def _spread_flow(incidence: sparse.csc_array, surplus: Reals) -> Reals:
+    """Approach the same flow by reweighted least squares, which takes one sparse solve a round."""
+    flow, spill = np.ones(incidence.shape[1]), np.ones(len(surplus))
+    for _ in range(int(np.clip(400_000 // len(flow), 2, 12))):
+        conductance, leak = flow + 1e-3, (spill + 1e-3) / 2.5
+        laplacian = incidence @ sparse.diags_array(conductance) @ incidence.T + sparse.diags_array(leak)
+        factors = splu(
+            sparse.csc_array(laplacian),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        potential = factors.solve(surplus)
+        flow, spill = np.abs(conductance * (incidence.T @ potential)), np.abs(leak * potential)
+    return flow

@@ -1,0 +1,153 @@
+"""The search for the best setting of a board: a race of starts, rounds of escapes, and then real parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bdris_circuit.arrays import Indices, Progress, Reals
+from bdris_circuit.circuit.circuit import Circuit
+from bdris_circuit.circuit.ideal import blank_board
+from bdris_circuit.fitting import windows
+from bdris_circuit.fitting.palette import Palette
+from bdris_circuit.fitting.power import Power
+from bdris_circuit.fitting.relaxation import STAGE, Settings, climb
+from bdris_circuit.fitting.rounding import round_in_stages
+from bdris_circuit.fitting.swaps import swap_parts
+from bdris_circuit.fitting.trees import forest_of, spanning_links
+from bdris_circuit.topology import Topology
+
+_LINK_PRICE = 1e-3  # the share of the amplitude that one link for each port must add to be worth soldering
+_FULL_SOLVES = 20_000
+_WORK_PER_PORT, _MOST_WORK = 80_000, 4e7
+_PATIENCE = 4
+_HEATS = 2  # rounds in which all finalists take part
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How wide and long a search is. It follows from the cost of one solve, never from a clock."""
+
+    starts: int
+    finalists: int
+    trials: int
+    rounds: int
+    steps: int
+    sweeps: int
+
+    @classmethod
+    def of(cls, power: Power, has_lines: bool) -> "Effort":
+        """Return the full effort where solves are cheap, and less where they are dear."""
+        work = min(_WORK_PER_PORT * max(power.topology.ports, 64), _MOST_WORK)
+        share = min(1.0, work / (power.cost * _FULL_SOLVES))
+        return cls(
+            starts=int(np.clip(160 * share, 1, 48)),
+            finalists=3 if share > 0.4 else 1,
+            trials=max(4, round(24 * share**0.5)),
+            rounds=int((24 if has_lines else 12) * share**0.5) if share > 0.02 else 0,
+            steps=int(np.clip(50_000 * share, 20, 200)),
+            sweeps=4 if share > 0.003 else 1,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One relaxed setting of one board."""
+
+    palette: Palette
+    power: Power
+    setting: Settings
+    merit: float
+    """Its amplitude, less the price of its links."""
+
+
+def search(
+    entries: Sequence[tuple[Palette, Power, Settings]],
+    graph: Topology | None,
+    effort: Effort,
+    progress: Progress,
+) -> Circuit:
+    """Return the best circuit found from the starts of one or more boards.
+
+    With a `graph` of equally good links, those that the search leaves open are moved to other places in it.
+    """
+    rng = np.random.default_rng(0)
+    total = len(entries) + effort.rounds + 2
+    field: list[Candidate] = []
+    for done, entry in enumerate(entries):
+        progress(STAGE, done, total)
+        field += _race(*entry, max(1, effort.finalists // len(entries)))
+    field = sorted(field, key=lambda one: -one.merit)[: effort.finalists]
+    idle = 0
+    for done in range(effort.rounds):
+        progress(STAGE, len(entries) + done, total)
+        leader = field[0].merit
+        running = len(field) if done < _HEATS else 1
+        field[:running] = [_escaped(one, graph, effort.trials, rng) for one in field[:running]]
+        field.sort(key=lambda one: -one.merit)
+        idle = 0 if field[0].merit > leader + 3e-5 else idle + 1
+        if idle >= _PATIENCE * (2 if field[0].palette.board.lines else 1):
+            break
+    progress(STAGE, total - 2, total)
+    best = field[0]
+    setting, _ = climb(best.palette, best.power, best.setting, effort.steps, tolerance=1e-7)
+    progress(STAGE, total - 1, total)
+    if best.palette.is_ideal:
+        circuit = best.palette.ideal_circuit(setting.positions[0], setting.laid[0])
+    else:
+        picks = round_in_stages(best.palette, best.power, setting, effort.steps // 12)
+        circuit = best.palette.circuit(_swapped(best, picks, effort.sweeps)[0])
+    progress(STAGE, total, total)
+    return circuit
+
+
+def _price(palette: Palette) -> float:
+    return _LINK_PRICE / palette.ports
+
+
+def _swapped(candidate: Candidate, picks: Indices, sweeps: int) -> tuple[Indices, float]:
+    palette = candidate.palette
+    return swap_parts(
+        palette, candidate.power, picks, windows.branch_places(palette.topology), _price(palette), sweeps
+    )
+
+
+def _race(palette: Palette, power: Power, starts: Settings, winners: int) -> list[Candidate]:
+    """Climb from all starts, dropping the worse ones as it goes (successive halving)."""
+    merits: Reals = np.zeros(0)
+    for steps, keep in ((20, max(winners, len(starts) // 3)), (40, winners)):
+        starts, values = climb(palette, power, starts, steps)
+        merits = values - _price(palette) * starts.laid.sum(axis=1)
+        order = np.argsort(-merits, kind="stable")[:keep]
+        starts, merits = starts[order], merits[order]
+    return [Candidate(palette, power, starts[at : at + 1], float(merit)) for at, merit in enumerate(merits)]
+
+
+def _escaped(
+    candidate: Candidate, graph: Topology | None, trials: int, rng: np.random.Generator
+) -> Candidate:
+    if graph is not None and not candidate.setting.laid.all():
+        candidate = _regrown(candidate, graph, rng)
+    palette = candidate.palette
+    setting, merit = windows.improve(
+        palette, candidate.power, candidate.setting, trials, _price(palette), rng
+    )
+    return replace(candidate, setting=setting, merit=merit) if merit > candidate.merit else candidate
+
+
+def _regrown(candidate: Candidate, graph: Topology, rng: np.random.Generator) -> Candidate:
+    """Return the same circuit on another spanning forest, which differs only in its open links."""
+    palette, setting, ports = candidate.palette, candidate.setting, graph.ports
+    key = np.array([ports, 1])
+    present = np.searchsorted(graph.links @ key, palette.topology.links @ key)
+    positions, laid = np.zeros(len(graph.links)), np.zeros(len(graph.links), bool)
+    positions[present], laid[present] = setting.positions[0, ports:], setting.laid[0]
+    links = spanning_links(graph, 2 * laid + rng.random(len(laid)))
+    board = palette.board
+    board = blank_board(forest_of(graph, links), board.frequency, board.z0, board.lines)
+    return Candidate(
+        Palette(board, palette.kinds, palette.kind),
+        Power(candidate.power.scene, board.topology),
+        Settings(np.r_[setting.positions[0, :ports], positions[links]][None], laid[links][None]),
+        candidate.merit,
+    )
