@@ -89,7 +89,8 @@ def _files(source: Path, ports: int, taken: set[str]) -> Iterator[Path]:
         raise BdrisError(f"{source}: cannot be read: {str(error.strerror).lower()}") from None
     sweeps = [name for name in names if _EXTENSION.search(name) and not name.startswith(".")]
     own = [name for name in sweeps if _DESIGN_FILE.fullmatch(name)]
-    usable, unnamed = [], []
+    usable: list[str] = []
+    unnamed: list[str] = []
     for name in sorted(set(sweeps) - set(own), key=lambda name: (ports_in_name(name), name)):
         whole = re.search(rf"\.(?:[syz]{ports}p|ts$)", name, re.IGNORECASE)
         known = ports_in_name(name) or whole or os.path.realpath(source / name) in taken

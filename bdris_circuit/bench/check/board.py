@@ -1,0 +1,218 @@
+"""The check of a board, from its measurements to the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from bdris_circuit import limits
+from bdris_circuit.arrays import Complexes, Flags, Progress, Reals, silent
+from bdris_circuit.bench.check import comparison, noise
+from bdris_circuit.bench.check.coverage import Coverage, coverage
+from bdris_circuit.bench.check.estimate import Estimate
+from bdris_circuit.bench.check.least_squares import Fit, Prior
+from bdris_circuit.bench.check.readings import readings
+from bdris_circuit.bench.check.result import BoardCheck, Overlay, Reading
+from bdris_circuit.bench.check.search import FIRST_ERROR, Search
+from bdris_circuit.bench.check.traces import Traces, collect, needs_completing
+from bdris_circuit.errors import BdrisError
+from bdris_circuit.parts import stock
+from bdris_circuit.parts.cell import Part
+from bdris_circuit.parts.kit import Kit
+from bdris_circuit.readers.measurements import Measurement
+from bdris_circuit.solution import Solution
+
+CHECKED_VALUES = limits.Limit(6_500, "part values and delays in one check")
+_MOST_POINTS = 41
+_VALUES_AT_ONCE = 5e6  # ports² or branches², times points
+_COMPLETIONS = 3  # each cuts the error of a one-path file's stand-in by the mismatch of the impedances
+
+
+def check_board(
+    solution: Solution,
+    measurements: Sequence[Measurement],
+    *,
+    percent: float = 5.0,
+    fit_delays: bool = False,
+    progress: Progress = silent,
+) -> BoardCheck:
+    """Fit the design's parts to the measurements, and name those that are off by more than `percent`.
+
+    With `fit_delays`, each port is taken to have a matched, lossless feed of unknown delay.
+    """
+    if not isinstance(percent, Real) or not 0 < percent < 100:
+        raise BdrisError(f"the allowed deviation must be above 0 and below 100 percent, not {percent!r}")
+    if not measurements:
+        raise BdrisError("there are no measurements to check")
+    limits.DENSE_PORTS.check(solution.ports)
+    CHECKED_VALUES.check(solution.topology.components)
+    design = Estimate.of(solution.circuit)
+    CHECKED_VALUES.check(design.present.sum() + fit_delays * solution.ports)
+
+    task = _Task(solution, design, measurements, float(percent), fit_delays, progress)
+    found = task.fitted(np.zeros(len(measurements), bool))
+    for _ in range(2):  # a second look finds the files that the first ones hid
+        if found.misfit <= 0 or not (turned := task.reversed_in(found)).any():
+            break
+        other = task.fitted(found.turned ^ turned)
+        if other.misfit > found.misfit / 2:
+            break
+        found = other
+    return task.verdict(found)
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """The fit of the measurements, of which the `turned` ones were taken with their ports exchanged."""
+
+    turned: Flags
+    traces: Traces
+    covered: Coverage
+    estimate: Estimate
+    fit: Fit
+
+    @cached_property
+    def residuals(self) -> Complexes:
+        return self.estimate.residuals(self.traces)
+
+    @cached_property
+    def levels(self) -> Reals:
+        return noise.noise_levels(self.traces, self.residuals, self.fit.unknowns)
+
+    @cached_property
+    def misfit(self) -> float:
+        """Zero if every trace is explained."""
+        return float(np.maximum(noise.unexplained(self.traces, self.residuals, self.levels) - 1, 0).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    solution: Solution
+    design: Estimate
+    measurements: Sequence[Measurement]
+    percent: float
+    fit_delays: bool
+    progress: Progress
+
+    def fitted(self, turned: Flags) -> _Found:
+        circuit, kit = self.solution.circuit, self.solution.kit
+        measurements = [
+            replace(one, ports=one.ports[::-1]) if turn else one
+            for one, turn in zip(self.measurements, turned, strict=True)
+        ]
+        size = max(self.solution.ports, len(circuit.topology.links))
+        points = int(np.clip(_VALUES_AT_ONCE / size**2, 5, _MOST_POINTS))
+        parts = [] if kit is None else _stocked(kit, circuit.frequency)
+        estimate = self.design
+        for _ in range(1 + _COMPLETIONS * any(needs_completing(one, circuit.z0) for one in measurements)):
+            traces = collect(measurements, circuit, points, estimate.with_feeds)
+            covered = coverage(circuit, traces)
+            telling = traces.take(self._telling(traces))
+            fit = Fit(
+                telling,
+                np.full(len(telling.rows), FIRST_ERROR),
+                Prior.of(circuit, max(self.percent, 2) / 200, covered.seen),
+                np.ones(circuit.topology.components, bool),
+                np.flatnonzero(covered.ports & self.fit_delays),
+            )
+            estimate, fit = Search(fit, parts, self.progress).run(self.design)
+        return _Found(turned, traces, covered, estimate, fit)
+
+    def reversed_in(self, found: _Found) -> Flags:
+        """Return which two-port measurements look as if their cables were exchanged."""
+        traces = found.traces
+        sums = np.array([sum(one.ports) - 2 if len(one.ports) == 2 else -1 for one in self.measurements])
+        sums = sums[traces.source]
+        rows, columns = (np.where(sums < 0, ends, sums - ends) for ends in (traces.rows, traces.columns))
+        exchanged = replace(traces, rows=rows, columns=columns)
+        if found.turned.any():
+            model, sizes_only = found.estimate.with_feeds, False
+        else:
+            model, sizes_only = self.design.scattering, self.fit_delays
+        return comparison.seem_reversed(traces, model(traces), model(exchanged), sizes_only=sizes_only)
+
+    def verdict(self, found: _Found) -> BoardCheck:
+        solution, traces = self.solution, found.traces
+        measured = found.fit.measure(found.estimate)
+        parts = readings(solution, measured, found.covered, self.percent)
+        values = found.estimate.without_feeds(traces)
+        overlay = Overlay(traces, values, self.design.scattering(traces), values - found.residuals)
+        files = comparison.file_checks(solution, self.measurements, overlay, found.levels, found.turned)
+        findings = comparison.file_findings(files)
+        foreign = _too_many(parts)
+        if foreign:
+            findings.append(
+                "So many parts differ that this seems to be another board, or another design's folder."
+            )
+        explained = not foreign and all(file.explained for file in files)
+        if not explained and not self.fit_delays and _only_phases_differ(overlay):
+            findings.insert(
+                0, "The magnitudes agree with the design and the phases do not: try --fit-delays."
+            )
+        known = found.misfit <= 0 and not found.covered.missing
+        gain = self._gain(
+            found, overlay, known=known and all(part.status != "undetermined" for part in parts)
+        )
+
+        def by_port(seconds: Reals) -> tuple[float | None, ...] | None:
+            pairs = zip(seconds.tolist(), found.covered.ports, strict=True)
+            return tuple(value if on else None for value, on in pairs) if self.fit_delays else None
+
+        shown = traces.on_branches(solution.topology)
+        return BoardCheck(
+            percent=self.percent,
+            parts=tuple(parts),
+            files=tuple(files),
+            missing=found.covered.missing,
+            explained=explained,
+            findings=tuple(findings),
+            gain=gain,
+            fraction=gain / solution.bound if gain is not None and solution.bound else None,
+            delays=by_port(found.estimate.delays),
+            delay_uncertainties=by_port(measured.delay_spreads),
+            overlay=Overlay(
+                traces.take(shown), values[:, shown], overlay.designed[:, shown], overlay.fitted[:, shown]
+            ),
+        )
+
+    def _telling(self, traces: Traces) -> Flags:
+        """Choose the traces to fit. Most of a large file are lost in noise, and are only compared."""
+        chosen = traces.on_branches(self.solution.topology)
+        sizes = np.where(chosen, -1, np.abs(traces.values).max(axis=0))
+        chosen[np.argsort(-sizes, kind="stable")[: max(256, 4 * self.solution.ports)]] = True
+        return chosen
+
+    def _gain(self, found: _Found, overlay: Overlay, *, known: bool) -> float | None:
+        """Return the gain from the measured S if all of it was measured, and else from the fitted parts."""
+        channel, traces = self.solution.channel, found.traces
+        if channel is None:
+            return None
+        s = np.full((self.solution.ports,) * 2, np.nan, complex)
+        s[traces.rows, traces.columns] = comparison.at_design_frequency(self.solution, overlay)
+        if np.isfinite(s).all():
+            return channel.gain(s)
+        gains = found.estimate.circuit.gains(channel, self.solution.frequency, found.estimate.scale())
+        return float(gains[0]) if known else None
+
+
+def _stocked(kit: Kit, frequency: float) -> list[Part]:
+    return stock.usable(stock.fixed_parts(kit, frequency), kit, frequency) + stock.tunable_parts(
+        kit, frequency
+    )
+
+
+def _too_many(parts: list[Reading]) -> bool:
+    """Return whether gross faults are too many to be slips of assembly."""
+    seen = [part for part in parts if part.status != "unseen"]
+    gross = [part for part in seen if part.fault and abs(part.deviation_percent or 100) > 25]
+    return len(gross) > max(4, len(seen) / 4)
+
+
+def _only_phases_differ(overlay: Overlay) -> bool:
+    in_size = overlay.traces.rms(np.abs(overlay.measured) - np.abs(overlay.designed) + 0j)
+    in_all = overlay.traces.rms(overlay.measured - overlay.designed)
+    return bool(in_all.mean() > 0.05 and in_size.mean() < 0.15 * in_all.mean())

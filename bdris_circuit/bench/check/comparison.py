@@ -1,0 +1,112 @@
+"""Each measurement against the design and against Θ, and what is amiss with the measurements themselves."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bdris_circuit.arrays import Complexes, Flags, Reals
+from bdris_circuit.bench.check import noise
+from bdris_circuit.bench.check.result import FileCheck, Overlay
+from bdris_circuit.bench.check.traces import Traces, driven_ports
+from bdris_circuit.readers.measurements import Measurement
+from bdris_circuit.solution import Solution
+
+_CALIBRATION = 0.03  # what an analyser may show of gain or non-reciprocity on a board that has none
+_NOISY = 0.01
+
+
+def at_design_frequency(solution: Solution, overlay: Overlay) -> Complexes:
+    """Return each measured trace at the design frequency.
+
+    What is interpolated is the difference from the design, which is far smoother than S on a coarse sweep.
+    """
+    traces = overlay.traces
+    difference = traces.at(overlay.measured - overlay.designed, solution.frequency)
+    return solution.s[traces.rows, traces.columns] + difference
+
+
+def file_checks(
+    solution: Solution, measurements: Sequence[Measurement], overlay: Overlay, levels: Reals, turned: Flags
+) -> list[FileCheck]:
+    """Return the figures of each measurement. `levels` is each trace's noise."""
+    traces, residuals = overlay.traces, overlay.measured - overlay.fitted
+    values, misfits = at_design_frequency(solution, overlay), traces.rms(residuals)
+    unexplained = noise.unexplained(traces, residuals, levels) > 1
+    bounds = np.searchsorted(traces.source, np.arange(len(measurements) + 1))
+    checks = []
+    for measurement, own, reverse in zip(measurements, map(slice, bounds, bounds[1:]), turned, strict=False):
+        driven, entries = driven_ports(measurement), (traces.rows[own], traces.columns[own])
+        s = values[own].reshape(len(driven), -1)
+        checks.append(
+            FileCheck(
+                name=measurement.name,
+                ports=measurement.ports,
+                points=int(traces.valid[:, own.start].sum()),
+                one_path=not driven.all(),
+                max_error=float(np.abs(values[own] - solution.s[entries]).max()),
+                theta_error=float(np.abs(values[own] - solution.theta[entries]).max()),
+                passivity=float(np.linalg.norm(s, 2)),
+                reciprocity=float(np.abs(s[driven] - s[driven].T).max()) if driven.sum() > 1 else None,
+                noise=float(levels[own.start]),
+                misfit=float(misfits[own].max()),
+                explained=not (reverse or unexplained[own].any()),
+                reversed=bool(reverse),
+            )
+        )
+    return checks
+
+
+def seem_reversed(traces: Traces, designed: Complexes, exchanged: Complexes, *, sizes_only: bool) -> Flags:
+    """Return whether each measurement is much nearer to the design with its two ports `exchanged`."""
+
+    def distances(s: Complexes) -> Reals:
+        errors = np.abs(traces.values) - np.abs(s) + 0j if sizes_only else traces.values - s
+        return np.sqrt(np.bincount(traces.source, traces.rms(errors) ** 2))
+
+    return distances(exchanged) < 0.6 * distances(designed)
+
+
+def file_findings(files: Sequence[FileCheck]) -> list[str]:
+    """Return what is wrong with the files, in words."""
+    findings = []
+    if names := [file.name for file in files if file.reversed]:
+        findings.append(
+            f"The cables seem to be swapped in {listed(names)}: the data fit with the two ports exchanged, "
+            "and the parts were judged that way. Measure again, or exchange the ports in the name."
+        )
+    unexplained = sorted(
+        (file for file in files if not (file.explained or file.reversed)), key=lambda file: -file.misfit
+    )
+    if unexplained:
+        findings.append(
+            f"No values of this design's parts explain {listed([file.name for file in unexplained])}: "
+            f"an rms error of {unexplained[0].misfit:.2g} in S remains. Check the cables, the names, "
+            "the calibration and the loads on the other ports, and look for a bridge between ports."
+        )
+    if active := [file for file in files if file.passivity > 1 + _CALIBRATION + _noise_gain(file)]:
+        findings.append(
+            f"More power leaves than enters in {listed([file.name for file in active])} (a singular value of "
+            f"{max(file.passivity for file in active):.3g}). Calibrate again."
+        )
+    if names := [file.name for file in files if (file.reciprocity or 0) > _CALIBRATION + 5 * file.noise]:
+        findings.append(f"The two directions of a transmission differ in {listed(names)}. Calibrate again.")
+    if noisy := [
+        file for file in files if file.noise > _NOISY and file.points > 4 and file.misfit < 2 * file.noise
+    ]:
+        findings.append(
+            f"The noise is up to {max(file.noise for file in noisy):.2g} in "
+            f"{listed([file.name for file in noisy])}, which hides small faults. "
+            "Narrow the IF bandwidth, or average."
+        )
+    return findings
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Return the first few names, and the count of the rest."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _noise_gain(file: FileCheck) -> float:
+    """Return how far noise alone can raise the largest singular value."""
+    return 3 * file.noise * math.sqrt(len(file.ports))

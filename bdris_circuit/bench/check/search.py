@@ -1,0 +1,180 @@
+"""The search for the board that explains the traces.
+
+A fit moves values only a little and cannot turn a capacitor into an inductor. So wherever the traces differ
+much, other parts are tried first; then all values are fitted; and then the same again for what remains.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bdris_circuit.arrays import Flags, Indices, Progress, Reals
+from bdris_circuit.bench.check import noise
+from bdris_circuit.bench.check.delays import aligned
+from bdris_circuit.bench.check.estimate import Estimate, branch_ends
+from bdris_circuit.bench.check.least_squares import Fit
+from bdris_circuit.bench.check.substitutes import Proposal, Substitutes, proposals
+from bdris_circuit.parts.cell import Part
+
+FIRST_ERROR = 5e-3
+"""The error in S by which traces are weighed until their noise is known."""
+_GROSS = 0.08  # an rms error in S that parts within their tolerance seldom cause
+_REGION = 8  # ports
+_PLACES = 16  # looked at in one round; a board with more faults than that is another board
+_TRIALS = 5
+_FIRST_STEPS, _LOCAL_STEPS = 5, 15
+_SECOND_THOUGHTS = 3
+_ODD = 12.0  # the prior's cost of a part that is about 20 % off
+_CONVINCING = 15.0  # the χ² that another part must save, besides a share of the local misfit
+_STAGE = "Fitting the board"
+
+
+@dataclass(eq=False)
+class Search:
+    """A search over the unknowns of `fit`, with the kit's parts as the likeliest substitutes."""
+
+    fit: Fit
+    stock: list[Part]
+    progress: Progress
+    _offered: dict[int, Substitutes] = field(default_factory=dict)
+
+    def run(self, start: Estimate) -> tuple[Estimate, Fit]:
+        """Return the best estimate found, and the fit with its final weights."""
+        traces, steps = self.fit.traces, 6
+        self.progress(_STAGE, 0, steps)
+        estimate = aligned(start, traces, anew=True) if len(self.fit.feeds) else start
+        estimate = self._substituted(estimate, np.full(len(traces.rows), _GROSS))
+        self.progress(_STAGE, 1, steps)
+        estimate = self._solved(estimate)
+        for done in (2, 3, 4):
+            self.progress(_STAGE, done, steps)
+            levels = self._noise(estimate)
+            self.fit = replace(self.fit, errors=np.minimum(levels, FIRST_ERROR))
+            estimate = self._solved(estimate)
+            points = traces.valid.sum(axis=0)
+            before, estimate = estimate, self._reconsidered(estimate)
+            estimate = self._substituted(estimate, levels * (1.1 + 2 / np.sqrt(points)))
+            if estimate is before:
+                break
+        self.progress(_STAGE, 5, steps)
+        estimate = self.fit.solve(estimate)[0] if estimate is not before else estimate
+        errors = noise.effective_errors(traces, estimate.residuals(traces), self._noise(estimate))
+        self.fit = replace(self.fit, errors=errors)
+        estimate = self.fit.solve(estimate)[0]
+        self.progress(_STAGE, steps, steps)
+        return estimate, self.fit
+
+    def _noise(self, estimate: Estimate) -> Reals:
+        return noise.noise_levels(self.fit.traces, estimate.residuals(self.fit.traces), self.fit.unknowns)
+
+    def _solved(self, estimate: Estimate) -> Estimate:
+        """Fit all values, and again if the better values put a delay in another half period."""
+        estimate, cost = self.fit.solve(estimate)
+        if len(self.fit.feeds):
+            other = aligned(estimate, self.fit.traces)
+            if np.abs(other.delays - estimate.delays).max() * estimate.circuit.frequency > 0.1:
+                other, other_cost = self.fit.solve(other)
+                return other if other_cost < cost else estimate
+        return estimate
+
+    def _substituted(self, estimate: Estimate, usual: Reals) -> Estimate:
+        """Try other parts around each trace whose rms error is above the `usual`, the worst first."""
+        traces = self.fit.traces
+        ends, waiting = np.column_stack([traces.rows, traces.columns]), np.ones(len(usual), bool)
+        excess = traces.rms(estimate.residuals(traces)) / usual
+        for _ in range(_PLACES):
+            worst = int(np.argmax(excess * waiting))
+            if not waiting[worst] or excess[worst] <= 1:
+                break
+            differs = np.zeros(len(estimate.delays))
+            np.maximum.at(differs, ends, excess[:, None])
+            ports = self._region(ends[worst], differs)
+            better = self._best_in(estimate, self._local(ports))
+            if better is None:
+                waiting &= ~np.isin(ends, ports[:3]).all(axis=1)
+            else:
+                estimate = better
+                excess = traces.rms(estimate.residuals(traces)) / usual
+        return estimate
+
+    def _reconsidered(self, estimate: Estimate) -> Estimate:
+        """Look again around each wrong part for an explanation that is closer, or has fewer faults."""
+        prior, ends = self.fit.prior, branch_ends(estimate.circuit)
+        waiting = prior.costs(estimate) > _ODD
+        if waiting.sum() > _PLACES:
+            return estimate
+        while waiting.any():
+            costs, differs = prior.costs(estimate), np.zeros(len(estimate.delays))
+            np.maximum.at(differs, ends, costs[:, None])
+            branch = int(np.argmax(np.where(waiting, costs, -1)))
+            local = self._local(self._region(ends[branch], differs))
+            waiting &= ~np.isin(ends, ends[branch]).any(axis=1) | ~local.branches
+            for _ in range(_SECOND_THOUGHTS):
+                odd = np.flatnonzero(local.branches & (prior.costs(estimate) > _ODD)).tolist()
+                if (
+                    not odd
+                    or not len(local.errors)
+                    or (better := self._simpler(estimate, local, odd)) is None
+                ):
+                    break
+                estimate = better
+        return estimate
+
+    def _simpler(self, estimate: Estimate, local: Fit, odd: list[int]) -> Estimate | None:
+        """Try other parts in each of the `odd` branches: beside the other odd ones, and in place of them."""
+        sound = estimate
+        for branch in odd:
+            sound = sound.with_cell(branch, local.prior.design.circuit.cells[branch])
+        starts = []
+        for base in [estimate, sound] if len(odd) > 1 else [estimate]:
+            rankings = self._rankings(base, local, odd)
+            tried = [one for ranking in rankings for one in ranking[: 1 + len(odd)]]
+            tried += [one for one in rankings[0][: 8 * len(odd)] if one.is_plain]
+            starts += _exchanged(base, tried)
+        best, least = _best_fit(local, starts)
+        return best if least < local.solve(estimate, _LOCAL_STEPS)[1] - 2 else None
+
+    def _best_in(self, estimate: Estimate, local: Fit) -> Estimate | None:
+        """Return the estimate with one part exchanged, if that beats a fit of the local values."""
+        rankings = self._rankings(estimate, local, np.flatnonzero(local.branches).tolist())
+        tried = [one for ranking in rankings for one in ranking[:_TRIALS]]
+        best, least = _best_fit(local, _exchanged(estimate, tried))
+        plain, cost = local.solve(estimate, _LOCAL_STEPS)
+        return best if cost - least > _CONVINCING + 0.1 * (cost - local.prior.cost(plain)) else None
+
+    def _rankings(self, estimate: Estimate, local: Fit, branches: list[int]) -> list[list[Proposal]]:
+        for branch in set(branches) - set(self._offered):
+            self._offered[branch] = Substitutes.of(local.prior.design, branch, self.stock)
+        by_value, by_size = proposals(estimate, local.traces, {one: self._offered[one] for one in branches})
+        return [by_value, by_size] if len(local.feeds) else [by_value]
+
+    def _region(self, centre: Indices, differs: Reals) -> Indices:
+        """Return these ports and then their neighbours, those that differ most first."""
+        graph = self.fit.prior.design.circuit.topology.graph
+        region = list(dict.fromkeys(centre.tolist()))
+        while len(region) < _REGION:
+            ring = {neighbour - 1 for port in region for neighbour in graph[port + 1]} - set(region)
+            if not ring:
+                break
+            region += sorted(ring, key=lambda port: (-differs[port], port))
+        return np.array(region[:_REGION])
+
+    def _local(self, ports: Indices) -> Fit:
+        """Return the fit of only the traces, branches and feeds among these ports."""
+        fit = self.fit
+        inside = np.isin(fit.traces.rows, ports) & np.isin(fit.traces.columns, ports)
+        branches: Flags = np.isin(branch_ends(fit.prior.design.circuit), ports).all(axis=1)
+        feeds = np.intersect1d(fit.feeds, ports)
+        return Fit(fit.traces.take(inside), fit.errors[inside], fit.prior, branches, feeds)
+
+
+def _exchanged(estimate: Estimate, tried: list[Proposal]) -> list[Estimate]:
+    return [estimate.with_cell(*change) for change in dict.fromkeys((one.branch, one.cell) for one in tried)]
+
+
+def _best_fit(local: Fit, starts: list[Estimate]) -> tuple[Estimate, float]:
+    """Give each start a few steps, and the best one the rest."""
+    if len(local.feeds):
+        starts = [aligned(start, local.traces) for start in starts]
+    best, _ = min((local.solve(start, _FIRST_STEPS) for start in starts), key=lambda fitted: fitted[1])
+    return local.solve(best, _LOCAL_STEPS)

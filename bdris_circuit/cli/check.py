@@ -1,0 +1,90 @@
+"""`bdris check`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bdris_circuit.cli.console import Json, print_json, print_rows, progress
+from bdris_circuit.errors import BdrisError, warn
+from bdris_circuit.exporters.escape import one_line
+from bdris_circuit.exporters.folder import check_folder, write_files
+
+PAGE = "check.html"
+_MOST_SUSPECTS = 20
+_MAPPED = re.compile(r"(.+)=\s*(\d{1,6}(?:\s*[, ]\s*\d{1,6})*)\s*", re.DOTALL)
+
+
+def check(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `design` wrote.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILE...",
+            help="A Touchstone file of all ports, files named by their ports (p3_p4.s2p), or a folder.",
+            show_default=False,
+        ),
+    ] = None,
+    mapped: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map",
+            metavar="FILE=3,4",
+            help="A file with the board's ports that it was taken on. Repeatable.",
+        ),
+    ] = None,
+    percent: Annotated[float, typer.Option(help="How far a part may be from its design value.")] = 5.0,
+    fit_delays: Annotated[
+        bool, typer.Option("--fit-delays", help="Find and remove the unknown delay of each port's feed.")
+    ] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR2", help=f"The folder for {PAGE}, if not DIR."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Compare a built board's measurements with the design, and name the wrong parts."""
+    from bdris_circuit.bench.check import wording
+    from bdris_circuit.design import Design
+    from bdris_circuit.exporters.check_report import check_page
+
+    if not files and not mapped:
+        raise BdrisError("give the measurements after DIR: a Touchstone file, several, or a folder of them")
+    sources = [*map(_mapping, mapped or ()), *(files or ())]
+    if output is not None:
+        check_folder(output)
+    design = Design.load(folder)
+    with progress() as report:
+        result = design.check(sources, percent=percent, fit_delays=fit_delays, progress=report)
+
+    page = None
+    try:
+        target = output or (folder.parent if folder.is_file() else folder)
+        (page,) = write_files(target, {PAGE: check_page(design, result)})
+    except BdrisError as error:
+        warn(f"{error}. The verdict stands without {PAGE}; choose another folder for it with -o")
+
+    if as_json:
+        print_json(result.to_dict() | {"page": page and str(page)})
+    else:
+        print(wording.verdict(result))
+        for finding in result.findings:
+            print(one_line(finding))
+        shown = result.suspects[: _MOST_SUSPECTS if result.explained else 5]
+        suspects = [(part.reference, f"({wording.place(part)}) {wording.diagnosis(part)}") for part in shown]
+        if more := len(result.suspects) - len(shown):
+            suspects.append(("…", f"and {more} more"))
+        if suspects and not result.explained:
+            print("Settle that before you rework a part. The nearest fit has these suspects:")
+        print_rows(suspects)
+        print()
+        print_rows([*wording.rows(design, result), *([("Page", str(page))] if page else [])])
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+def _mapping(text: str) -> dict[tuple[int, ...], Path]:
+    if not (match := _MAPPED.fullmatch(text)):
+        raise BdrisError(f"--map: cannot read {text!r}; write the file and its ports, as in trace7.s2p=3,4")
+    return {tuple(map(int, re.findall(r"\d+", match[2]))): Path(match[1])}
