@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -29,7 +31,7 @@ def study(
         Path, _option("--output", "-o", metavar="DIR", help="Folder for the table and figures.")
     ],
     ports: Annotated[
-        str | None, _option(metavar="N,…", help="Port counts.", default="8,16,…,64; with a kit 8,16,32")
+        str | None, _option(metavar="N,…", help="Port counts.", default="8,16,…,64; with a kit 8,16,32,48,64")
     ] = None,
     antennas: Annotated[
         str | None, _option(metavar="M,…", help="Transmit antenna counts.", default="2,8; with a kit 2")
@@ -57,7 +59,7 @@ def study(
     """
     from bdris_circuit.study.run import run_study
 
-    with console.progress() as progress:
+    with _told_how_to_go_on(), console.progress() as progress:
         result = run_study(
             output,
             ports=_numbers("--ports", ports, int, "8,16,32"),
@@ -78,6 +80,15 @@ def study(
         if result.claims:
             print()
             console.print_rows(_comparison(result))
+
+
+@contextmanager
+def _told_how_to_go_on() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Finished batches are kept; run the same command to go on.", file=sys.stderr)
+        raise
 
 
 def _numbers(

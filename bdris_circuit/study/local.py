@@ -1,12 +1,16 @@
 """Batches on this machine's cores, through joblib."""
 
 import os
+import signal
+import sys
 import threading
 import time
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from multiprocessing import resource_tracker
 
 from joblib import Parallel, cpu_count, delayed
 
@@ -27,23 +31,43 @@ def on_cores(
     if (workers := min(workers, cpu_count(), len(batches))) <= 1:
         yield from (run_batch(plan, batch) for batch in batches)
         return
-    parallel = Parallel(workers, backend="loky", batch_size=1, return_as="generator_unordered")
-    results = parallel(delayed(_run_for)(os.getpid(), plan, batch) for batch in batches)
+    with ExitStack() as stack:
+        parallel = stack.enter_context(
+            Parallel(workers, backend="loky", batch_size=1, return_as="generator_unordered")
+        )
+        with _deaf_children():
+            results = parallel(delayed(_run_for)(os.getpid(), plan, batch) for batch in batches)
+            stack.callback(_cancel, results)
+        try:
+            while finished := next(results, None):  # `yield from` would close `results` ahead of `_cancel`
+                yield finished
+        except BrokenExecutor:
+            raise BdrisError(
+                "a worker process died, perhaps for lack of memory; run the study again with fewer workers"
+            ) from None
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Keep Ctrl-C from the processes started here. Each would print a traceback, and the study ends them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start unblocks the signal
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        for _ in batches:
-            yield next(results)
-        next(results, None)
-    except BrokenExecutor:
-        raise BdrisError(
-            "a worker process died, perhaps for lack of memory; run the study again with fewer workers"
-        ) from None
+        yield
     finally:
-        with warnings.catch_warnings(action="ignore"):  # joblib remarks on the batches that it cancels
-            results.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _cancel(results: Generator[object, None, None]) -> None:
+    with warnings.catch_warnings(action="ignore"):  # joblib remarks on the batches that it drops
+        results.close()
 
 
 def _run_for(parent: int, plan: Plan, batch: Batch) -> tuple[Batch, Moments]:
-    if os.getppid() == parent:
+    if os.getpid() != parent and sys.platform != "win32":
         _end_with(parent)
     return run_batch(plan, batch)
 

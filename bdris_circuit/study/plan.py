@@ -24,7 +24,7 @@ BATCHES = limits.Limit(100_000, "batches of draws")
 
 # The paper's grid, and a smaller one for real parts, where each draw of each curve is a search.
 _IDEAL = {"ports": range(8, 65, 8), "antennas": (2, 8), "k_db": (0, 10), "draws": 5_000}
-_FITTED = {"ports": (8, 16, 32), "antennas": 2, "k_db": 0, "draws": 20}
+_FITTED = {"ports": (8, 16, 32, 48, 64), "antennas": 2, "k_db": 0, "draws": 20}
 # These two fix which random numbers a draw gets, so a change to them changes every result.
 _BLOCK_DRAWS = 500
 _BLOCK_ENTRIES = 2**19

@@ -53,8 +53,8 @@ def run_study(
     """Run the Monte Carlo study of Nerini et al. 2024, and write its table and figures to `folder`.
 
     With ideal parts the defaults are the paper's: 8, 16, … 64 ports, 2 and 8 antennas, Rician factors of 0
-    and 10 dB, and 5,000 draws. With a kit, which is used at `frequency`, they are 8, 16 and 32 ports,
-    2 antennas, 0 dB and 20 draws. Batches run on up to `workers` cores, or on the Dask cluster at
+    and 10 dB, and 5,000 draws. With a kit, which is used at `frequency`, they are 8, 16, 32, 48 and 64
+    ports, 2 antennas, 0 dB and 20 draws. Batches run on up to `workers` cores, or on the Dask cluster at
     `scheduler`. An interrupted study goes on when it is run again with the same settings and folder.
 
     >>> study = run_study(ports=4, antennas=2, k_db=0, draws=10)
