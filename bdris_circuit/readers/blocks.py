@@ -17,9 +17,11 @@ from bdris_circuit.readers.variables import Contents, Expected
 
 BLANK, NUMBER, TEXT, BROKEN = range(4)
 
-_REAL_PART = re.compile(r"(?<![a-z])re(?:al)?(?![a-z])|^real", re.IGNORECASE)
-_IMAGINARY_PART = re.compile(r"(?<![a-z])im(?:ag)?(?![a-z])|^imag", re.IGNORECASE)
+_REAL_PART = re.compile(r"(?<![a-z])re(?:al)?(?![a-z])|^real|^(?-i:I)\d*$", re.IGNORECASE)
+_IMAGINARY_PART = re.compile(r"(?<![a-z])im(?:ag)?(?![a-z])|^imag|^Q\d*$", re.IGNORECASE)
 _ANGLE = re.compile(r"(?<![a-z])(?:phase|angle|ang|arg|deg|rad)(?![a-z])", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\b(?:[mµμu]S|dBm?|deg|rad|[Mm]illisiemens)\b|°")
+_FACTOR = re.compile(r"10 ?(?:\^|\*\*|[⁻⁺⁰¹²³⁴-⁹])\S*|\b[x×]? ?1(?:\.0*)?[eE][+-]?\d+|(?<!\w)[x×] ?100+\b")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE = 4_000  # cells that suffice to tell how a table was printed
 
@@ -53,7 +55,7 @@ class Cells:
 
     def numbers(self, row: int) -> Complexes:
         """Return the numbers of a row."""
-        return self.values[row].compress(self.numeric[row])
+        return np.asarray(self.values[row, self.numeric[row]])
 
 
 @dataclass(eq=False)
@@ -83,6 +85,7 @@ class Block:
             raise BdrisError(f"{grid.place(*faulty)}: {_fault(self.cells.text(*faulty))}")
         doubts = [*grid.doubts, *self.doubts, *self._short_rows(expected), *self._shortened_end()]
         self._check_decimal_marks(values)
+        doubts += self._other_scale() if expected != "links" else []
         largest = np.maximum(np.abs(values.real), np.abs(values.imag))
         if not float(largest.max()) * abs(grid.scale) < 1e300:
             raise BdrisError("the values are too large to compute with")
@@ -134,6 +137,22 @@ class Block:
             self.cells.text(row, column) for row in np.sort(self.rows)[-20:] for column in self.columns[-20:]
         )
         return shortened_end(end, others, grid.open_line)
+
+    def _other_scale(self) -> list[str]:
+        """Words are skipped, but a unit or a factor among them changes what the numbers mean."""
+        grid, beside = self.cells.grid, (int(self.rows[0]), int(self.columns.max()) + 1)
+        if _OTHER_UNIT.fullmatch(unit := self.cells.text(*beside)):
+            raise BdrisError(
+                f"{grid.place(*beside)}: the values are in {unit}; give plain numbers in SI units"
+            )
+        for row in self.headings[-5:]:
+            heading = " ".join(self.cells.words(row))[:200]
+            if found := _OTHER_UNIT.search(heading) or _FACTOR.search(heading):
+                return [
+                    f"{grid.place(row)} mentions {quoted(found[0].strip())}, but the numbers are read "
+                    "as they stand, in SI units; convert them if they are not"
+                ]
+        return []
 
     def _check_decimal_marks(self, values: Complexes) -> None:
         """Among numbers with the other decimal mark, 1,234 may be a thousand and more."""

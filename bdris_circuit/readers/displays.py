@@ -13,6 +13,8 @@ from bdris_circuit.readers.variables import Expected
 
 _NAME = re.compile(r"([^\W\d][\w.]{0,80}(?:\([:,\d]+\))?) *=(?: *\d+ ?[×x] ?\d+\b.*)?")
 _ASSIGNMENT = re.compile(r"(?!sep=)([^\W\d][\w.]{0,80}) *= *(?=\S)")
+_SCALE = re.compile(rf"({UNSIGNED}) *\*|Common scale factor is +({UNSIGNED})")
+_CHANGE = re.compile(r"([^\W\d][\w.]{0,80}+)(?:[(\[][^=]{0,80}[)\]])? *[-+*/]?=")
 _COLUMNS = re.compile(r"Columns? (\d{1,9})(?: (?:through|and|to) \d+)?:?")
 _ENTRY = re.compile(r"\((\d{1,9}), ?(\d{1,9})\)\s+(?:-> *)?(\S.*)")
 _SPARSE_SHAPE = re.compile(
@@ -36,6 +38,7 @@ class _Section:
 
 def text_grids(text: str, expected: Expected) -> list[Grid]:
     """Return a grid for each variable in a text, or one without a name for a plain table."""
+    limits.TABLE_CHARACTERS.check(len(text), "save the matrix as .mat or .npz")
     limits.TABLE_ROWS.check(text.count("\n"))
     lines = list(numbered_lines(plain(text)))
     if text.startswith("%%MatrixMarket"):
@@ -48,7 +51,7 @@ def text_grids(text: str, expected: Expected) -> list[Grid]:
 
 
 def _sections(lines: list[Line]) -> list[_Section]:
-    sections = [_Section()]
+    sections, names = [_Section()], {""}
     for line, written in lines:
         headings = _PART_HEADINGS.fullmatch(written)  # as numpy.savetxt writes its header
         text = headings[1] if headings else without_comment(written)
@@ -57,6 +60,8 @@ def _sections(lines: list[Line]) -> list[_Section]:
         start = text.lstrip()
         if _PROMPT.match(start) or (written.strip() and not start):
             continue
+        if (changed := _CHANGE.match(start)) and changed[1] in names and changed[1] != "ans":
+            raise BdrisError(f"line {line}: {changed[1]} is set a second time; keep only its final values")
         if named := _NAME.fullmatch(start.rstrip()):
             sections.append(_Section(named[1], [(line, start)] if "sparse" in start else []))
         elif (named := _ASSIGNMENT.match(start)) and re.search(r"[\[{]", start):
@@ -67,6 +72,7 @@ def _sections(lines: list[Line]) -> list[_Section]:
                 sections += [_Section(named[1], [(line, value)]), _Section()]
         elif start or sections[-1].lines:
             sections[-1].lines.append((line, text))
+        names.add(sections[-1].name)
         limits.VARIABLES.check(len(sections))
     return sections
 
@@ -81,8 +87,8 @@ def _grid(section: _Section, expected: Expected) -> Grid:
     starts: list[tuple[int, int]] = []
     for line, text in lines:
         start = text.strip()
-        if len(start) < 40 and start.endswith("*") and (factor := re.fullmatch(rf"({UNSIGNED}) *\*", start)):
-            scale = float(factor[1].lower().replace(",", ".").replace("d", "e"))
+        if len(start) < 50 and (factor := _SCALE.fullmatch(start)):
+            scale = (number(factor[1] or factor[2]) or 0).real
         elif columns := _COLUMNS.fullmatch(start):
             starts.append((line, int(columns[1])))
             chunks.append([])

@@ -28,6 +28,7 @@ def read_topology(path: FilePath, ports: int | None = None) -> Topology:
     with located(source.file):
         content = read_bytes(source.file)
         text = _text(content)
+        limits.GRAPH_CHARACTERS.check(len(text))
         if text.lstrip().startswith("<"):
             highest, links = graphml_links(text, str(path))
         else:
@@ -72,7 +73,7 @@ def _links(contents: Contents, ports: int | None) -> tuple[int, list[tuple[int, 
             f"the table is {'×'.join(map(str, table.shape))}, but an edge list has two port numbers a line, "
             "and an adjacency matrix is symmetric and holds only 0 and 1"
         )
-    limits.LINKS.check(len(table) // 2)  # each link may be listed both ways
+    limits.TABLE_ROWS.check(len(table))
     most = limits.PORTS.most if ports is None else ports
     with np.errstate(all="ignore"):
         faults = {
@@ -89,7 +90,8 @@ def _links(contents: Contents, ports: int | None) -> tuple[int, list[tuple[int, 
             place = contents.places[row] if contents.places else f"row {row + 1}"
             a, b = table[row].real
             raise BdrisError(f"{place}: in the link {a:g}, {b:g}, {fault}")
-    ends = table.real.astype(int)
+    ends = np.unique(np.sort(table.real.astype(int), axis=1), axis=0)
+    limits.LINKS.check(len(ends))
     return int(ends.max()), [(a, b) for a, b in ends.tolist()]
 
 

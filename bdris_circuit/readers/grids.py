@@ -23,8 +23,8 @@ _COMMENT = re.compile(r"""(?:^"?|(?<=\s))(?:\#(?!N/A|NV|\#\#+(?:[,;\t]|$)|[A-Z/0
 _IMAGINARY = rf"(?:{UNSIGNED} ?\*? ?(?:im|[ijI])|[ij] ?\*? ?{UNSIGNED})(?![\w.])"
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) *+([+-]) ++(?=-?{_IMAGINARY})")
 _SPACE_BEFORE_SIGN = re.compile(rf"(?<=[\d.]) ++(?=[+-]{UNSIGNED}[ij]\b)")
-_SURELY_PADDED = re.compile(rf"[\d.] ++(?:\+{UNSIGNED}[ij]|-{UNSIGNED}j)\b")
-_SPACE_BEFORE_UNIT = re.compile(r"(?<=[\d.]) (?=[ijI](?: |$))")
+_SURELY_PADDED = re.compile(rf" (?<=[\d.] ) *+(?:\+{UNSIGNED}[ij]|-{UNSIGNED}j)\b")
+_SPACE_BEFORE_UNIT = re.compile(r" (?<=[\d.] )(?=[ijI](?: |$))")
 _DETACHED_MINUS = re.compile(r"(?<![^ ])- (?=[\d.])")
 _PAIR = re.compile(r"\([^(),]++,[^(),]++\)|[^,]*+")
 
@@ -137,7 +137,9 @@ def _joined(lines: list[Line]) -> list[Line]:
 def _closed(text: str) -> str:
     text = with_exponents(text)
     if "i" in text or "j" in text or "I" in text:
-        text = _SPACE_BEFORE_UNIT.sub("", _SPACED_SIGN.sub(r"\1", text))
+        if "+ " in text or "- " in text:
+            text = _SPACED_SIGN.sub(r"\1", text)
+        text = _SPACE_BEFORE_UNIT.sub("", text)
     return _DETACHED_MINUS.sub("-", text) if "- " in text else text
 
 

@@ -78,9 +78,12 @@ def _member(group: Any, name: str) -> Any:
 def _is_numeric(dataset: Any) -> bool:
     if "MATLAB_object_decode" in dataset.attrs or dataset.dtype == np.uint16:  # MATLAB's objects and text
         return "MATLAB_int_decode" not in dataset.attrs and "MATLAB_object_decode" not in dataset.attrs
-    if dataset.dtype.names in _PARTS:
-        return all(dataset.dtype[part].kind in "iuf" for part in dataset.dtype.names)
-    return dataset.dtype.kind in "biufc"
+    dtype = dataset.dtype
+    if dtype.names not in _PARTS:
+        return dtype.kind in "biufc"
+    # A damaged type can make the two parts overlap, on which the HDF5 library overruns its buffer.
+    part = dtype[0]
+    return bool(part.kind in "iuf" and dtype == np.dtype([(name, part) for name in dtype.names]))
 
 
 def _stored(dataset: Any) -> NDArray[Any]:
@@ -99,8 +102,9 @@ def _numbers(dataset: Any) -> NDArray[Any]:
     if not stored.dtype.names:
         return stored
     real, imaginary = (stored[part] for part in stored.dtype.names)
-    values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
-    values.imag = imaginary
+    with np.errstate(all="ignore"):
+        values = real.astype(np.complex64 if real.dtype == np.float32 else complex)
+        values.imag = imaginary
     return values
 
 

@@ -9,7 +9,7 @@ from bdris_circuit.arrays import Complexes, Indices
 from bdris_circuit.readers.blocks import BLANK, NUMBER, TEXT, Block, stem
 from bdris_circuit.readers.variables import Expected
 
-_INDEX_HEADING = re.compile(
+INDEX_HEADING = re.compile(
     r"|#|[nik]|(?:index|idx|id|no|nr|num|number|port|element|elem|row|link|edge|unnamed)(?![a-z]).*",
     re.IGNORECASE,
 )
@@ -28,12 +28,9 @@ def without_labels(block: Block, expected: Expected) -> Block:
     shift = _take_numbered_header(block, expected)
     if block.header is None and block.headings:
         shift = _take_worded_header(block, expected)
-    header = block.header
-    names = (
-        [""] * len(block.columns)
-        if header is None
-        else [cells.text(header, k - shift) for k in block.columns.tolist()]
-    )
+    names = [""] * len(block.columns)
+    if block.header is not None:
+        names = [cells.text(block.header, column - shift) for column in block.columns.tolist()]
     keep = _filled_columns(block, names, expected)
     block.columns, names = block.columns[keep], [names[k] for k in keep]
     block.row_names = _row_labels(block)
@@ -66,16 +63,16 @@ def _take_numbered_header(block: Block, expected: Expected) -> int:
     is_indexed = kinds == {TEXT} or (kinds == {NUMBER} and counts_up(index))
     fractions = not _is_whole(cells.values[body])
     shift = 0
-    if start > left and cells.kinds[top, left] == BLANK:
+    if start > left and cells.kinds[top, left] == BLANK:  # an empty corner
         is_header = is_indexed or (counts_up(np.sort(index)) and kinds == {NUMBER})
-    elif start > left:
+    elif start > left:  # a word in the corner
         other_label = stem(cells.text(top, left)) != stem(cells.text(body[0], left))
         is_header = other_label and expected != "links" and (len(numbers) > 1 or counts_up(index))
     elif not counts_up(numbers):
         is_header = False
     elif is_indexed and len(numbers) == len(cells.words(body[0])) - 1:  # as pandas prints
         is_header, shift = numbers[0] == 0 or expected != "links", 1
-    elif expected == "square":
+    elif expected == "square":  # one row too many, or a number in the corner
         is_header = len(body) == len(numbers) or (len(body) > 1 and is_indexed and fractions)
     else:
         is_header = expected == "channel" and fractions and all(word.isdigit() for word in cells.words(top))
@@ -105,14 +102,13 @@ def _take_worded_header(block: Block, expected: Expected) -> int:
         block.header = above
         if expected == "square":  # the column of an open port has a heading and no value
             family = stem(cells.text(above, filled[-1]))
-            alike = [
-                k
-                for k in np.flatnonzero(worded).tolist()
-                if family == stem(cells.text(above, k)) != cells.text(above, k)
-            ]
+            names = enumerate(cells.grid.rows[above][1])
+            alike = [column for column, name in names if family == stem(name) != name]
             block.columns = np.union1d(block.columns, alike).astype(int)
         return 0
-    if len(filled) > 2 and worded[filled[1:] - 1].all() and counts_up(cells.values[block.rows, filled[0]]):
+    values = cells.values[np.ix_(block.rows, filled)]
+    may_be_title = len(filled) < 3 and (expected != "channel" or _is_whole(values) or min(values.shape) < 2)
+    if not may_be_title and worded[filled[1:] - 1].all() and counts_up(values[:, 0]):
         block.header = above  # R and pandas leave out the corner
         return 1
     return 0
@@ -142,18 +138,17 @@ def _row_labels(block: Block) -> list[str]:
 def _has_index(block: Block, names: list[str], expected: Expected) -> bool:
     cells, (height, width) = block.cells, block.shape
     index = cells.values[block.rows, block.columns[0]]
-    if width < (3 if expected == "links" else 2) or np.any(
-        cells.kinds[block.rows, block.columns[0]] != NUMBER
-    ):
+    is_complete = np.all(cells.kinds[block.rows, block.columns[0]] == NUMBER)
+    if width < (3 if expected == "links" else 2) or not is_complete:
         return False
     heading = None if block.header is None else names[0]
     if not counts_up(np.sort(index)):
         # A filtered or re-sorted frame keeps its old index, under pandas' empty corner.
         return heading == "" and _is_whole(index) and not block.row_names
-    if heading is not None and _INDEX_HEADING.fullmatch(heading):
+    if heading is not None and INDEX_HEADING.fullmatch(heading):
         return not heading or heading.isalpha() or heading[:-1] != names[1][:-1]  # not port_a, port_b
     if expected == "square":
-        return width == height + 1 or (width == height > 2 and heading == "0")
+        return width == height + 1 > 2 or (width == height > 2 and heading == "0")
     if expected == "links" or height < 3 or not counts_up(index):
         return False
     if _is_whole(cells.values[np.ix_(block.rows, block.columns[1:])]):

@@ -12,6 +12,7 @@ _OPENING = re.compile(
     rf"\s*+(?:(?P<scale>{UNSIGNED}) *\.?\* *)?(?P<call>[\w.]++\()?"
     r"(?=[\[{{][\s\[{{(]*+(?:[+-]?\.?\d|\.\.\.|$))"
 )
+_CONSTRUCTOR = re.compile(r"(?:array|matrix|tensor|DataFrame|EdgeView|sparse|double)\($", re.IGNORECASE)
 _MARK = re.compile(r"([\[\]{};])")
 _AFTERWARDS = re.compile(r"[\s,;)]*+(?:(?:dtype|shape|device) ?=(?:\([\d, ]*\)|[\w.':]+)[\s,;)]*+)*+")
 _SCALAR_TYPE = re.compile(r"np\.(?:float|complex|int)\d+(?=\()")
@@ -23,6 +24,8 @@ def literal(name: str, lines: list[Line]) -> Grid | None:
         text = _SCALAR_TYPE.sub("", written)
         if opening := _OPENING.match(text):
             body = [(lines[start][0], text[opening.end() :]), *lines[start + 1 :]]
+            if opening["call"] and not _CONSTRUCTOR.search(opening["call"]):
+                raise BdrisError(f"line {body[0][0]}: {quoted(opening['call'])} is code; give plain numbers")
             scale = number(opening["scale"] or "1") or 0
             is_python = bool(opening["call"]) or (not name and bool(re.search(r"[\d.]j", text)))
             return Grid(name, _cells(_rows(body, is_python)), scale.real)

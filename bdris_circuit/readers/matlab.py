@@ -28,7 +28,7 @@ _STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _SPARSE, _SINGLE = 1, 2, 5, 7
 _NUMERIC = range(6, 16)
-_IS_COMPLEX = 0x800
+_IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 
 
 def matlab_variables(content: bytes) -> list[Variable]:
@@ -98,6 +98,8 @@ class _File:
         elif name:  # MATLAB keeps the innards of its objects in an array without a name
             count = (3 if kind == _SPARSE else 1) + bool(flags & _IS_COMPLEX)
             stored = [next(parts) for _ in range(count)]
+            if kind == _SPARSE and flags & _IS_LOGICAL:  # MATLAB writes bytes here, but calls them doubles
+                stored[2] = (2, stored[2][1])
             yield Variable(name, shape, partial(self._contents, kind, shape, stored))
 
     def _members(

@@ -31,7 +31,8 @@ _NO_VALUE = re.compile(
     r"[+(-]*(?:nan|inf)(?:inity|[ij]?\b.*)|n/?a|<na>|null|none|#\S+|-|\?+|\.\.\.|[…⋮⋯⋱]", re.I
 )
 _NUMBER_SIGNS = re.compile(r"[\s+\-(\[.,;|&]*+\d(?:[\d\s+\-()\[\].,;|&*eEij]|(?i:nan|inf))*+")
-_DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[.-]\d\d?[.-](?:19|20)\d\d)\b")
+_FORMULA = re.compile(r"[+-]?[\d.]++[/*+∠°%<@](?!.*[^\W\d]{3}).*|[^\[]*+\[[+-]?\d[^\]]*+")
+_DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-](?:19|20)\d\d)\b")
 _LONGEST = 200
 _ROUNDEST = 0.02  # nobody prints a matrix so coarsely that rounding reaches 2 % of its largest entry
 
@@ -42,9 +43,9 @@ def number(cell: str) -> complex | None:
     >>> number("1,5e-3"), number("0.5 - j0.25"), number("P1")
     ((0.0015+0j), (0.5-0.25j), None)
     """
-    if "_" not in cell and (cell[:1] != "(" or cell.endswith("j)")):
+    if "_" not in cell and (cell[:1] != "(" or (cell.endswith("j)") and "," not in cell)):
         try:
-            return complex(cell.replace("i", "j"))
+            return complex(cell.replace("i", "j").replace(",", "."))
         except ValueError:
             pass
     if len(cell) > _LONGEST:
@@ -120,4 +121,5 @@ def is_broken_number(cell: str) -> bool:
     """Whether a cell stands where a number was meant, but is none: `1.2.3`, `NaN`, `#DIV/0!`, `...`."""
     if _NO_VALUE.fullmatch(cell):
         return True
-    return bool(_NUMBER_SIGNS.fullmatch(cell)) and not _DATE.match(cell) and number(cell) is None
+    is_like_one = _NUMBER_SIGNS.fullmatch(cell) or _FORMULA.fullmatch(cell[:_LONGEST])
+    return bool(is_like_one) and not _DATE.match(cell) and number(cell) is None

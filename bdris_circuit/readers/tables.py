@@ -11,11 +11,11 @@ from bdris_circuit import limits
 from bdris_circuit.arrays import Indices
 from bdris_circuit.readers.blocks import BLANK, BROKEN, NUMBER, TEXT, Block, Cells, stem
 from bdris_circuit.readers.grids import Grid
-from bdris_circuit.readers.labels import counts_up, without_labels
+from bdris_circuit.readers.labels import INDEX_HEADING, counts_up, without_labels
 from bdris_circuit.readers.numerals import is_broken_number, number
 from bdris_circuit.readers.variables import Expected, Variable
 
-_UNIT = re.compile(r":?[-=]+:?|[(\[](?!deg|rad)\D*[)\]]|m?S|a\.u\.|[Uu]nits?")
+_UNIT = re.compile(r":?[-=]+:?|[(\[](?!deg|rad|.S|dB)\D*[)\]]|S|a\.u\.|[Uu]nits?")
 _SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|max|min)\W*", re.IGNORECASE)
 
 
@@ -40,17 +40,15 @@ def tables(grid: Grid, expected: Expected) -> list[Variable]:
 def _classified(grid: Grid) -> Cells:
     width = max((len(row) for _, row in grid.rows), default=0)
     limits.TABLE_CELLS.check(len(grid.rows) * width, "save the matrix as .mat or .npz")
-    kinds = np.full((len(grid.rows), width), BLANK, dtype=np.int8)
-    values = np.zeros(kinds.shape, dtype=complex)
-    for index, (_, row) in enumerate(grid.rows):
-        numbers = [0j if cell in ("", "0") else number(cell) for cell in row]
-        if {"i", "j"} <= set(row[:4]):  # the headings of two indices, not √−1
-            numbers = [
-                None if cell in ("i", "j") else value for cell, value in zip(row, numbers, strict=True)
-            ]
-        kinds[index, : len(row)] = list(map(_kind, row, numbers))
-        values[index, : len(row)] = [value or 0 for value in numbers]
-    return Cells(grid, kinds, values)
+    texts: list[str] = []
+    for _, row in grid.rows:
+        are_indices = "j" in row[:4] and "i" in row[:4]  # headings, not √−1
+        texts += ["index" if cell in ("i", "j") else cell for cell in row] if are_indices else row
+        texts += [""] * (width - len(row))
+    numbers = [0j if cell in ("", "0") else number(cell) for cell in texts]
+    shape = len(grid.rows), width
+    kinds = np.fromiter(map(_kind, texts, numbers), np.int8).reshape(shape)
+    return Cells(grid, kinds, np.fromiter((value or 0 for value in numbers), complex).reshape(shape))
 
 
 def _kind(cell: str, value: complex | None) -> int:
@@ -126,16 +124,19 @@ def _is_note(cells: Cells, row: int, model: int, doubts: list[str]) -> bool:
     text, numeric, usual = cells.kinds[row] == TEXT, cells.numeric[row], cells.numeric[model]
     if not text.any() or (usual.sum() > 1 and np.array_equal(numeric, usual)):
         return False
-    if numeric.sum() > 2 and text.sum() == 1 and counts_up(cells.numbers(row)):
-        return False
     label, model_label = cells.words(row)[0], cells.words(model)[0]
+    is_corner = text.sum() == 1 and (numeric.sum() > 2 or INDEX_HEADING.fullmatch(label))
+    if is_corner and numeric.sum() + 2 >= usual.sum() and counts_up(cells.numbers(row)):
+        return False  # a header such as `port, 1, 2, 3`
     if not (text & (cells.kinds[model] != TEXT)).any():
-        numbered = stem(model_label) != model_label or cells.kinds[row].all() != cells.kinds[model].all()
-        return bool(stem(label) != stem(model_label) and numbered and numeric.sum() < usual.sum())
+        # Both rows have a label. Rows A, B, C may differ in length, where blanks stand for zeros.
+        is_outsider = stem(label) != stem(model_label) and max(len(label), len(model_label)) > 1
+        return bool(is_outsider and numeric.sum() < min(usual.sum(), 3))
     starts_with_text = number(label) is None
     as_long = np.count_nonzero(cells.kinds[row]) == np.count_nonzero(cells.kinds[model])
     surplus = text.sum() - numeric.sum()
-    if surplus + starts_with_text + (not as_long) < 1 and (as_long or not starts_with_text):
+    signs_of_a_note = [surplus >= 0, starts_with_text, not as_long]
+    if surplus <= 0 and sum(signs_of_a_note) < 2:
         return False
     if (as_long and surplus == 0) or (numeric.sum() == usual.sum() == 1 and not starts_with_text):
         doubts.append(f"{cells.grid.place(row)} is skipped as a note; if it holds data, remove its words")

@@ -11,8 +11,8 @@ from bdris_circuit.readers.text import FilePath, plain, quoted, read_text
 
 _DEEPEST = 20
 _STRING = r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+\''''
-_TOKEN = re.compile(rf"""{_STRING}|\#.*|[\[\]{{}}=,\n]|[^\[\]{{}}=,\n\#"']++|.""")
-_OUTSIDE_STRINGS = re.compile(rf"({_STRING}|\#.*)|[“„][^\"“”\n]*+[”“\"]|[^\x00-\x7f]")
+_TOKEN = re.compile(rf"""{_STRING}|\#.*|[\[\]{{}}=,\n]|[^\[\]{{}}=,\n\#"']++|.+""")
+_OUTSIDE_STRINGS = re.compile(rf"({_STRING}|\#.*)|[“„][^\"“”\n]*+[”“\"]|[^\x00-\x7f]|[\"'].*")
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _NATIVE = re.compile(
     r"[+-]?(?:(?:0|[1-9][\d_]*)(?:\.\d[\d_]*)?(?:[eE][+-]?\d+)?|inf|nan)|true|false"

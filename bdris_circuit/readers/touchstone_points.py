@@ -16,6 +16,7 @@ _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _IMPEDANCES = re.compile(r"port\s+impedances?", re.IGNORECASE)
 _OPTION_WORD = re.compile(r"\b(?:[kmg]?hz|ri|ma|db|r ?\d+)\b|^\W*[syzgh]?\W*$", re.IGNORECASE)
 _NOISE_NUMBERS = 5
+_ZERO_IN_DB = "-9999"  # scikit-rf and others write a zero as -inf dB
 
 
 @dataclass
@@ -84,6 +85,8 @@ class _Scan:
             if _OPTION_WORD.search(content[:200]):  # anything else was meant as a comment
                 self.header.take_options(content[1:200_000])
         elif content:
+            if self.header.options and self.header.options.notation == "db":
+                content = re.sub("(?i)-inf(?:inity)?", _ZERO_IN_DB, content)
             return _plain_numbers(content)
         elif mark:
             self._take_comment(comment.strip())

@@ -50,6 +50,10 @@ def test_pasted_variables(saved):
     assert_is_ours(read_channel(saved(f"h_RI =\n{ROW}\nH_IT =\n{ROWS}")))
 
 
+def test_a_pasted_scalar_is_the_direct_link(saved):
+    assert read_channel(saved(f"h_RI =\n{ROW}H_IT =\n{COLUMN}h_RT = 0.5 + 0.25i\n")).h_rt == 0.5 + 0.25j
+
+
 def test_one_of_several_structs(saved):
     savemat(
         path := saved("", "sites.mat"),
@@ -101,6 +105,9 @@ VECTORS = {
     "spaced column": COLUMN.replace("+", " + ").replace("5-", "5 - "),
     "pandas": ",0\n" + numbered(COLUMN, 0),
     "pandas row": ",0,1,2,3\n0," + ROW,
+    "pandas printed": "    h\n" + numbered(COLUMN, 0).replace(",", "  "),
+    "numbered heading": "port,1\n" + numbered(COLUMN, 1),
+    "I and Q": "I,Q\n" + PARTS,
     "index": "element,h\n" + numbered(COLUMN, 1),
     "labels": numbered(COLUMN, 1, "P"),
     "labels in another order": "".join(reversed(numbered(COLUMN, 1, "P").splitlines(keepends=True))),

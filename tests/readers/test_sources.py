@@ -123,6 +123,13 @@ def test_v73_that_leads_elsewhere_or_declares_too_much(saved):
             read_susceptance(v73(saved("", "a.mat"), fill))
 
 
+def test_v73_whose_complex_type_is_damaged(saved):
+    content = v73(saved("", "a.mat"), lambda file: file.update(B=as_matlab(SKEW))).read_bytes()
+    bias = struct.pack("<4BI", 52, 11, 0, 52, 1023)  # the layout of an IEEE double
+    with pytest.raises(BdrisError, match="no matrix"):
+        read_theta(saved(content.replace(bias, bias[:4] + struct.pack("<I", 255), 1)))
+
+
 def test_declared_sizes_are_refused(saved):
     npy = io.BytesIO()
     np.lib.format.write_array_header_1_0(

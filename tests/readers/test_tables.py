@@ -79,6 +79,10 @@ B_FORMS = {
         "B =\n\n   1.0e-03 *\n\n  Columns 1 through 2\n\n  12.5 -31\n -31 4.2\n 0 18.5\n\n"
         "  Column 3\n\n 0\n 18.5\n -22.1\n"
     ),
+    "Octave scaled": "Common scale factor is 1.0e-03\n\n12.5 -31 0\n-31 4.2 18.5\n0 18.5 -22.1\n",
+    "headings like factors": "10x10 array\ntx10,tx100,tx1000\n" + CSV,
+    "letters and blanks": labelled(BLANKS, ["A,", "B,", "C,"]),
+    "dated title": "4x4 board, 5/6/2024, 12:30 [1]\n" + SPACED,
     "Octave in columns": (
         "B =\n\n Columns 1 and 2:\n\n 0.0125 -0.031\n -0.031 0.0042\n 0 0.0185\n\n"
         " Column 3:\n\n 0\n 0.0185\n -0.0221\n"
@@ -192,6 +196,12 @@ def test_values_that_look_like_labels_or_margins(saved, text, values):
         ("B = [1 2; 3 4] / 50", "outside the brackets"),
         ("[[1, 2],\n [3, 4", "line 2: a bracket is not closed"),
         ("Columns 3 through 4\n1 2\n3 4\n", "line 1: .*whole matrix"),
+        ("B = [1/50 0; 0 1/50]", "'1/50'"),
+        ("B = inv([1 2; 2 1])", "is code"),
+        ("B = [1 2; 2 1];\nB = B / 50;\n", "line 2: B is set a second time"),
+        ("B = [1 2; 2 1];\nB(1,2) = 5;\n", "line 2: B is set a second time"),
+        ("0.5 mS\n", "the values are in mS"),
+        ("0.5,30°\n0.7,40°\n", "line 1, column 2"),
         ("mag,phase\n1,2.5\n2,3\n", "magnitude and phase"),
         ("X =\n1 2\n2 1\nY =\n3 4\n4 3\n", r"several matrices: X \(2×2\), Y \(2×2\).*file.txt:X"),
         ("(1,1) 0.5\n(99999999,99999999) 0.5\n", "past the limit"),
@@ -207,6 +217,12 @@ def test_faults_are_named(saved, text, cause):
 def test_dropped_blanks_at_the_ends_of_rows(saved):
     with pytest.warns(BdrisWarning, match="line 1 has 2 values"):
         assert np.array_equal(read_susceptance(saved(BLANKS.replace(",\n", "\n"))).values, B)
+
+
+@pytest.mark.parametrize("title", ["B (mS)", "values ×10⁻³", "in units of 1e-3", "P1,P2,P3\n[mS],[mS],[mS]"])
+def test_a_unit_or_factor_in_the_title_is_pointed_out(saved, title):
+    with pytest.warns(BdrisWarning, match="read as they stand"):
+        assert np.array_equal(read_susceptance(saved(f"{title}\n{CSV}")).values, B)
 
 
 def test_a_shorter_last_number_is_pointed_out(saved):
@@ -226,6 +242,7 @@ def test_a_shorter_last_number_is_pointed_out(saved):
     label=st.sampled_from([None, "P", ""]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
+@pytest.mark.filterwarnings("ignore:.*skipped as a note")
 def test_any_matrix_comes_back(tmp_path_factory, parts, is_complex, form, marks, title, label, encoding):
     matrix = parts[0] + 1j * parts[1] if is_complex else parts[0]
     rows = [[format(value, form).replace(".", marks[1]) for value in row] for row in matrix]

@@ -82,11 +82,16 @@ def test_half_matrices(saved, matrix):
     [
         "# Y RI R 50\n1 0.5 0 -0.5 0 -0.5 0 0.5 0\n",
         "# H RI R 50\n1 2 0 -1 0 1 0 0 0\n",
+        V2.replace(" S ", " G ") + "1 0 0 1 0 -1 0 100 0\n",
         V2.replace(" S ", " Y ") + "1 0.01 0 -0.01 0 -0.01 0 0.01 0\n",
     ],
 )
 def test_other_parameters_of_100_ohms_in_series(saved, text):
     np.testing.assert_allclose(read_touchstone(saved(text)).s, 0.5, atol=1e-9)
+
+
+def test_a_zero_in_decibels(saved):
+    assert read_touchstone(saved("# GHz S DB\n1 -inf 0\n2 -20 0\n")).s.ravel().tolist() == [0, 0.1]
 
 
 def test_port_impedances_of_a_field_solver(saved):
