@@ -85,7 +85,7 @@ def dumps(solution: Solution) -> str:
     def branch(cell: Cell | None) -> Any:
         if cell is None:
             return None
-        if solution.kit is None and cell == Cell.ideal(cell.main.kind, cell.main.value):
+        if solution.kit is None:
             return cell.main.kind, cell.main.value
         return [(one.role, parts.setdefault(one.part, len(parts)), one.a, one.b) for one in cell.mounts]
 
@@ -210,6 +210,7 @@ def _circuit(file: _File) -> Circuit:
     )
     cells: list[Cell | None] = []
     for branch in file.branches:
+        _expect("branches", branch is None or isinstance(branch, list) == (file.kit is not None))
         if isinstance(branch, list):
             roles = [role for role, *_ in branch]
             _expect("branches", roles[:1] == ["main"] and len(set(roles)) == len(roles))

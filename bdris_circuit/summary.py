@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def remarks(solution: Solution) -> list[str]:
     """Return what an engineer should know before ordering parts."""
     result = list(solution.notes)
     if awkward := unbuyable(solution):
-        worst = _listed([f"{branch.reference} = {branch.cell.main.label}" for branch in awkward], 6)
+        worst = _listed(awkward, lambda branch: f"{branch.reference} = {branch.cell.main.label}", 6)
         spans = [
             f"{show(low, UNITS[kind], 2)} to {show(high, UNITS[kind], 2)}"
             for kind, (low, high) in buildable.ranges(solution.frequency).items()
@@ -140,14 +141,14 @@ def remarks(solution: Solution) -> list[str]:
             )
     longer = [branch for branch in solution.circuit.branches if branch.line and branch.line.added]
     if longer:
-        names = _listed([branch.line_reference for branch in longer], 6)
+        names = _listed(longer, lambda branch: branch.line_reference, 6)
         most = max(branch.line.added for branch in longer if branch.line)
         result.append(
             f"{_count(len(longer), 'line')} ({names}) lay near an odd quarter wave, where a series "
             f"part cannot set the link. Each is lengthened by up to {show(most, 'm', 3)}: meander it."
         )
-    errors = [placed.part.fit_error for placed in solution.circuit.parts if placed.part.fit_error is not None]
-    if errors:
+    parts = solution.circuit.parts if solution.kit else ()
+    if errors := [placed.part.fit_error for placed in parts if placed.part.fit_error is not None]:
         result.append(
             "Measured parts are fitted equivalent circuits, which meet their files at the design frequency. "
             f"Within ±10 % of it the largest error in impedance is {100 * max(errors):.2g} %."
@@ -207,10 +208,10 @@ def _power(solution: Solution) -> list[tuple[str, str]]:
     if solution.phase is not None:
         result.append(("Phase", f"{math.degrees(solution.phase):.6g}°, common to the reflected wave"))
     if len(solution.precoder) > 1:
-        result.append(("Precoder", _listed([_polar(weight) for weight in solution.precoder])))
+        result.append(("Precoder", _listed(solution.precoder.tolist(), _polar)))
     if len(channel.h_ri) > 1:
-        result.append(("Combiner", _listed([_polar(weight) for weight in solution.combiner])))
-        result.append(("Each user", _listed([_decibels(one) for one in solution.user_gains])))
+        result.append(("Combiner", _listed(solution.combiner.tolist(), _polar)))
+        result.append(("Each user", _listed(solution.user_gains.tolist(), _decibels)))
     return result
 
 
@@ -222,8 +223,10 @@ def _polar(weight: complex) -> str:
     return f"{abs(weight):.3f}∠{round(math.degrees(np.angle(weight)), 1) + 0:.1f}°"
 
 
-def _listed(items: list[str], most: int = 16) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+def _listed(items: list[Any], spell: Callable[[Any], str], most: int = 16) -> str:
+    return ", ".join(map(spell, items[:most])) + (
+        f" and {len(items) - most:,} more" if len(items) > most else ""
+    )
 
 
 def _decibels(gain: float) -> str:

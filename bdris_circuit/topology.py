@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from bdris_circuit import limits
 from bdris_circuit.arrays import Indices
@@ -42,33 +44,45 @@ class Topology:
     'tree-connected'
     """
 
+    ports: int
+    links: Indices
+    """One row for each link, in rising order: its two port indices from 0, the smaller first."""
+    choices: Topology | None
+
     def __init__(self, graph: nx.Graph, *, choices: Topology | None = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise BdrisError(f"a topology is made from a networkx graph, not from a {type(graph).__name__}")
-        self.ports: int = _checked_ports(graph.number_of_nodes())
+        ports = _checked_ports(graph.number_of_nodes())
         limits.LINKS.check(graph.number_of_edges())
         for node in graph:
-            if not isinstance(node, Integral) or not 1 <= int(node) <= self.ports:
+            if not isinstance(node, Integral) or not 1 <= int(node) <= ports:
                 raise BdrisError(
-                    f"the graph's nodes must be the ports 1 to {self.ports}, but one is {node!r}; "
+                    f"the graph's nodes must be the ports 1 to {ports}, but one is {node!r}; "
                     "renumber them with networkx.convert_node_labels_to_integers(graph, first_label=1)"
                 )
-        ends = np.sort(np.array(list(graph.edges()), dtype=np.intp).reshape(-1, 2), axis=1)
-        if (loops := ends[ends[:, 0] == ends[:, 1]]).size:
-            raise BdrisError(f"port {loops[0, 0]} is linked to itself; every port has its shunt already")
-        self.links: Indices = np.unique(ends, axis=0) - 1
-        """One row for each link, in rising order: its two port indices from 0, the smaller first."""
-        self.links.flags.writeable = False
-        self.choices = choices
+        self._join(ports, list(graph.edges()), choices)
 
     @classmethod
-    def from_links(cls, ports: int, links: Iterable[Iterable[int]]) -> Topology:
+    def from_links(cls, ports: int, links: Iterable[Sequence[int]] | Indices) -> Topology:
         """Return the topology with these links, each a pair of port numbers from 1."""
-        graph = nx.empty_graph(range(1, _checked_ports(ports) + 1))
-        graph.add_edges_from(map(tuple, links))
-        if len(graph) > ports:
-            raise BdrisError(f"a link names port {list(graph)[ports]}, but the ports are 1 to {ports}")
-        return cls(graph)
+        topology = cls.__new__(cls)
+        topology._join(_checked_ports(ports), links, None)
+        return topology
+
+    def _join(self, ports: int, links: Iterable[Sequence[int]] | Indices, choices: Topology | None) -> None:
+        pairs = np.asarray(links if isinstance(links, np.ndarray) else list(links))
+        if pairs.size and (pairs.dtype.kind not in "iu" or pairs.shape[1:] != (2,)):
+            raise BdrisError(f"each link must be two port numbers from 1 to {ports}")
+        ends = np.sort(pairs.astype(np.intp).reshape(-1, 2), axis=1) - 1
+        limits.LINKS.check(len(ends))
+        if (outside := ends[(ends < 0) | (ends >= ports)]).size:
+            raise BdrisError(f"a link names port {outside[0] + 1}, but the ports are 1 to {ports}")
+        if (loops := ends[ends[:, 0] == ends[:, 1]]).size:
+            raise BdrisError(f"port {loops[0, 0] + 1} is linked to itself; every port has its shunt already")
+        self.ports = ports
+        self.links = np.stack(np.divmod(np.unique(ends[:, 0] * ports + ends[:, 1]), ports), axis=1)
+        self.links.flags.writeable = False
+        self.choices = choices
 
     @cached_property
     def graph(self) -> nx.Graph:
@@ -80,10 +94,8 @@ class Topology:
     @cached_property
     def groups(self) -> Indices:
         """For each port, the index of its connected component."""
-        labels = np.empty(self.ports, dtype=np.intp)
-        for label, members in enumerate(nx.connected_components(self.graph)):
-            labels[[port - 1 for port in members]] = label
-        return labels
+        labels: Indices = connected_components(_adjacency(self.links, self.ports), directed=False)[1]
+        return labels.astype(np.intp)
 
     @cached_property
     def group_sizes(self) -> Indices:
@@ -136,15 +148,25 @@ class Topology:
         """The depth-first walk from the lowest port of each tree. Only a forest has one."""
         if not self.is_forest:
             raise BdrisError("a graph with cycles has no tree traversal")
-        order = np.fromiter(nx.dfs_preorder_nodes(self.graph), np.intp, self.ports) - 1
-        place = np.argsort(order)
-        a, b = self.links.T
-        child, parent = np.where(place[a] > place[b], (a, b), (b, a))
-        downward = np.argsort(place[child])
-        size = [1] * self.ports
-        for below, above in zip(child[downward[::-1]].tolist(), parent[downward[::-1]].tolist(), strict=True):
-            size[above] += size[below]
-        return Traversal(order, child, parent, place[child], place[child] + np.array(size)[child], downward)
+        # An extra node above all roots makes the forest one tree. SciPy's depth-first search takes
+        # quadratic time on a star, so the walk is laid out from a breadth-first one.
+        top, roots = self.ports, np.unique(self.groups, return_index=True)[1]
+        joined = _adjacency(np.vstack([self.links, np.c_[roots, np.full_like(roots, top)]]), top + 1)
+        visited, above = breadth_first_order(joined, top)
+        steps = list(zip(visited[1:].tolist(), above[visited[1:]].tolist(), strict=True))
+        sizes, places, free = [1] * (top + 1), [0] * top, [0] * (top + 1)
+        for port, parent in reversed(steps):
+            sizes[parent] += sizes[port]
+        for port, parent in steps:
+            places[port] = free[parent]
+            free[port] = free[parent] + 1
+            free[parent] += sizes[port]
+        place, size, (a, b) = np.array(places), np.array(sizes), self.links.T
+        children, parents = np.where(place[a] > place[b], (a, b), (b, a))
+        first = place[children]
+        return Traversal(
+            np.argsort(place), children, parents, first, first + size[children], np.argsort(first)
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -162,12 +184,12 @@ class Topology:
 
 def tridiagonal(ports: int, group_size: int | None = None) -> Topology:
     """Return a path through all ports, or through each group of consecutive ports."""
-    return _in_groups(nx.path_graph, ports, group_size)
+    return _in_groups(lambda size: (np.arange(size - 1), np.arange(1, size)), ports, group_size)
 
 
 def arrowhead(ports: int, group_size: int | None = None) -> Topology:
     """Return a star around port 1, or around the first port of each group."""
-    return _in_groups(nx.star_graph, ports, group_size)
+    return _in_groups(lambda size: (np.zeros(size - 1, int), np.arange(1, size)), ports, group_size)
 
 
 def single_connected(ports: int) -> Topology:
@@ -180,7 +202,7 @@ def fully_connected(ports: int, group_size: int | None = None) -> Topology:
     limits.LINKS.check(
         ports * (checked_group_size(ports, group_size) - 1) // 2, "use a tree or smaller groups"
     )
-    return _in_groups(nx.complete_graph, ports, group_size)
+    return _in_groups(lambda size: np.triu_indices(size, 1), ports, group_size)
 
 
 def checked_group_size(ports: int, group_size: int | None) -> int:
@@ -201,9 +223,14 @@ def _checked_ports(ports: int) -> int:
     return int(ports)
 
 
-def _in_groups(shape: Callable[[range], nx.Graph], ports: int, group_size: int | None) -> Topology:
+def _in_groups(
+    links_of: Callable[[int], tuple[Indices, ...]], ports: int, group_size: int | None
+) -> Topology:
     size = checked_group_size(ports, group_size)
-    group = np.array(list(shape(range(1, size + 1)).edges), dtype=np.intp).reshape(-1, 2)
-    return Topology.from_links(
-        ports, (group + np.arange(0, ports, size)[:, None, None]).reshape(-1, 2).tolist()
-    )
+    group = np.stack(links_of(size), axis=1)
+    return Topology.from_links(ports, (group + np.arange(1, ports + 1, size)[:, None, None]).reshape(-1, 2))
+
+
+def _adjacency(links: Indices, nodes: int) -> sparse.csr_array:
+    a, b = links.T.astype(np.int32)
+    return sparse.csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes))

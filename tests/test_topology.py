@@ -63,3 +63,15 @@ def test_steered_beam_points_where_it_was_asked_to():
     peak = np.unravel_index(np.argmax(pattern), pattern.shape)
     assert np.allclose([azimuth[peak], elevation[peak]], target)
     assert pattern.max() == pytest.approx(64)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_traversal_is_the_depth_first_walk_of_networkx(seed):
+    forest = bd.Topology.from_links(30, random_tree(30, seed).links[seed:] + 1)
+    walk = forest.traversal
+    assert (walk.order + 1).tolist() == list(nx.dfs_preorder_nodes(forest.graph))
+    for child, parent, first, last in zip(
+        walk.child + 1, walk.parent + 1, walk.first, walk.last, strict=True
+    ):
+        cut = nx.restricted_view(forest.graph, [], [(child, parent)])
+        assert set(walk.order[first:last] + 1) == nx.node_connected_component(cut, child)

@@ -1,5 +1,6 @@
 """The entry point: the commands, and how errors and warnings reach the user."""
 
+import gc
 import io
 import sys
 import warnings
@@ -43,6 +44,7 @@ def _bdris(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit: 0 done, 1 a check failed, 2 bad input, 130 interrupted."""
+    gc.set_threshold(100_000)  # a design is many small objects and no cycles, so frequent sweeps find nothing
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no Θ

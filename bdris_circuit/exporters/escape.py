@@ -23,5 +23,7 @@ def comment(text: str) -> str:
 
 def csv_cell(text: str) -> str:
     """Return the text so that a spreadsheet will not take it, or a piece of it, for a formula."""
+    if text[:1].isalnum() and text.isprintable() and ";" not in text:
+        return text
     pieces = one_line(text).split(";")  # where the separator is a semicolon, each piece starts a cell
     return ";".join(f"'{one}" if one.lstrip(' "').startswith(("=", "+", "-", "@")) else one for one in pieces)

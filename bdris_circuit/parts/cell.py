@@ -121,10 +121,13 @@ class Cell:
     def elements(self) -> Iterator[tuple[int, int, Element]]:
         """Yield each element on the cell's nodes, after its mount's index and its index in that part."""
         for index, mount in enumerate(self.mounts):
-            pins = {"a": mount.a, "b": mount.b}
-            for place, element in enumerate(mount.part.elements):
-                a, b = (pins.get(node) or f"{index}_{node}" for node in (element.a, element.b))
-                yield index, place, Element(element.kind, a, b, element.value, element.law)
+            pin = {"a": mount.a, "b": mount.b}.get
+            for place, (kind, a, b, value, law) in enumerate(mount.part.elements):
+                yield (
+                    index,
+                    place,
+                    Element(kind, pin(a) or f"{index}_{a}", pin(b) or f"{index}_{b}", value, law),
+                )
 
 
 def ideal_cell(susceptance: float, frequency: float) -> Cell | None:

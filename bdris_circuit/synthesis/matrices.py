@@ -141,7 +141,7 @@ def _with_graph(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Topology]:
     matrix.eliminate_zeros()
     upper = sparse.triu(matrix, 1, format="coo")
     limits.LINKS.check(upper.nnz)
-    return matrix, Topology.from_links(matrix.shape[0], (np.c_[upper.row, upper.col] + 1).tolist())
+    return matrix, Topology.from_links(matrix.shape[0], np.c_[upper.row, upper.col] + 1)
 
 
 def _check_square(shape: tuple[int, ...], name: str) -> None:
