@@ -72,7 +72,11 @@ def power_over_frequency(solution: Solution, channel: Channel) -> str:
 def error_over_frequency(solution: Solution) -> str:
     """Return the distance of S from Θ over the sweep, for a design that has no channel."""
     frequencies = _sweep(solution, 4 * solution.ports**2)
-    errors = np.abs(solution.circuit.scattering(frequencies) - solution.theta).max(axis=(1, 2))
+    at_once = max(1, _SWEEP_WORK // solution.ports**2)
+    pieces = (frequencies[first : first + at_once] for first in range(0, len(frequencies), at_once))
+    errors = np.concatenate(
+        [np.abs(solution.circuit.scattering(piece) - solution.theta).max(axis=(1, 2)) for piece in pieces]
+    )
     with figure(_WIDTH, 3.3, layout="none") as drawn:
         axes = _curve(drawn, solution, frequencies, errors, "max |S − Θ|")
         axes.set_ylim(0, max(1.05 * errors.max(), _ROUNDING))
@@ -143,7 +147,7 @@ def array_factor(array: Array, wave: Complexes, azimuths: Reals, elevations: Rea
 
 def _sweep(solution: Solution, work: int) -> Reals:
     """Return the design frequency and as many points over the sweep as come cheaply at this work for each."""
-    start, stop = solution.frequencies[[0, -1]]
+    start, stop = np.union1d(solution.frequencies, [solution.frequency])[[0, -1]]
     if start == stop:
         start, stop = 0.9 * solution.frequency, 1.1 * solution.frequency
     points = np.linspace(start, stop, 2 * int(np.clip(_SWEEP_WORK // (2 * work), 5, 150)) + 1)

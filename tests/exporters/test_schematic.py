@@ -141,7 +141,8 @@ def test_each_shape_is_drawn_as_wired_and_nothing_overlaps(shape, kit):
 @pytest.mark.parametrize("seed", range(3))
 def test_random_graphs_are_drawn_as_wired_and_nothing_overlaps(seed, kit, lines):
     seed = 100 * seed + 2 * list(KITS).index(kit) + lines
-    assert_draws(board(random_graph(seed), KITS[kit], lines=lines, open_share=0.1, seed=seed))
+    solution = board(random_graph(seed), KITS[kit], lines=lines, open_share=0.1, seed=seed)
+    assert_draws(solution, marked=[placed.reference for placed in solution.circuit.parts[::4]])
 
 
 def test_fully_connected_64_ports_are_drawn_as_wired():

@@ -150,7 +150,7 @@ class _Pen:
         x, y = self._point(middle, lane)
         self.sketch.symbol(shape, (x, y), 90 * self._hanging + 180 * flipped, marked=marked)
         faces: tuple[Face, Face] = ("faint" if shape == "open" else "reference", "value")
-        self._label(label, ("suspect", "suspect") if marked else faces, (x, y), room)
+        self._label(label, ("suspect", "suspect value") if marked else faces, (x, y), room)
         if marked:
             self.sketch.items.append(
                 Box((x - BODY - 3, y - PIN), (x + _LABEL + room + 3, y + PIN), "suspect")

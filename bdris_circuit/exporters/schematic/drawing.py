@@ -26,6 +26,7 @@ _FACES: dict[Face, str] = {
     "port": f'fill="{_BLUE}" font-weight="bold"',
     "faint": f'fill="{_MUTED}"',
     "suspect": f'fill="{_RED}" font-weight="bold"',
+    "suspect value": f'fill="{_RED}"',
     "caption": f'fill="{_MUTED}"',
     "heading": f'fill="{_INK}" font-weight="bold"',
 }

@@ -11,7 +11,7 @@ from bdris_circuit.parts.cell import PartKind
 
 Point = tuple[int, int]
 Shape = Literal[PartKind, "line", "open", "ground", "terminal", "supply"]
-Face = Literal["reference", "value", "port", "faint", "suspect", "caption", "heading"]
+Face = Literal["reference", "value", "port", "faint", "suspect", "suspect value", "caption", "heading"]
 
 PIN = 24
 """From the middle of a part to each of its two pins."""
@@ -24,6 +24,7 @@ FONT_SIZES: dict[Face, int] = {
     "port": 13,
     "faint": 11,
     "suspect": 13,
+    "suspect value": 13,
     "caption": 10,
     "heading": 13,
 }
