@@ -51,6 +51,7 @@ class Channel:
         receive, transmit = _oriented(checked_matrix(h_ri, "h_RI"), checked_matrix(h_it, "H_IT"))
         limits.PORTS.check(len(transmit))
         limits.ANTENNAS.check(max(len(receive), transmit.shape[1]))
+        limits.CHANNEL_ENTRIES.check(receive.size + transmit.size)
         for name, matrix in (("h_RI", receive), ("H_IT", transmit)):
             largest = np.abs(matrix).max()
             if largest == 0:

@@ -28,7 +28,7 @@ _BY_DEFAULT = {
     "schematic": (256, 2_100),
     "plan": (limits.DENSE_PORTS.most, 10_000),
     "kicad": (limits.DENSE_PORTS.most, 10_000),
-    "report": (256, 600),
+    "report": (256, 2_100),
 }
 _SIGNED = re.compile(
     r"network\.(cir|s\d+p)|testbench\.cir|(schematic(-\d+)?|graph|tolerance)\.svg|board\.net|report\.html"

@@ -54,6 +54,6 @@ def random_channel(
         raise BdrisError(f"the Rician factor must lie within ±200 dB, not at {k_db}")
     limits.PORTS.check(ports)
     limits.ANTENNAS.check(max(antennas, users))
-    limits.MATRIX_ENTRIES.check(ports * max(antennas, users))
+    limits.CHANNEL_ENTRIES.check(ports * (antennas + users))
     h_ri, h_it = draw(np.random.default_rng(seed), 1, ports, antennas, k_db, users)
     return Channel(h_ri[0], h_it[0])

@@ -187,7 +187,7 @@ def _lines(solution: Solution) -> list[tuple[str, str]]:
     lengths = dict.fromkeys(f"{1e3 * pick(line.length for line in lines):.2f}" for pick in (min, max))
     loss = 20 / math.log(10) * lines[0].loss / lines[0].length
     size = f"{1e3 * lines[0].width:.3f} mm wide, {' to '.join(lengths)} mm long, {loss:.2f} dB/m"
-    return [("Lines", f"{_count(len(lines), '50 Ω microstrip')} on {solution.substrate.name}: {size}")]
+    return [("Lines", f"{_count(len(lines), 'microstrip')} of 50 Ω on {solution.substrate.name}: {size}")]
 
 
 def _power(solution: Solution) -> list[tuple[str, str]]:

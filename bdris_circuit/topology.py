@@ -107,6 +107,16 @@ class Topology:
         """The number of links at each port."""
         return np.bincount(self.links.ravel(), minlength=self.ports)
 
+    @cached_property
+    def pattern(self) -> tuple[Indices, Indices, Indices]:
+        """A symmetric matrix on this graph in compressed rows: row starts, columns, and each entry's branch."""
+        ports, (a, b) = np.arange(self.ports), self.links.T
+        rows, columns = np.concatenate([ports, a, b]), np.concatenate([ports, b, a])
+        order = np.argsort(rows * self.ports + columns)
+        starts = np.searchsorted(rows[order], np.arange(self.ports + 1))
+        branches = np.where(order < self.components, order, order - len(a))
+        return starts.astype(np.int32), columns[order].astype(np.int32), branches
+
     @property
     def components(self) -> int:
         """The paper's circuit complexity: one tunable admittance for each port and each link."""

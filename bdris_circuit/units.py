@@ -116,6 +116,8 @@ def show(value: float, unit: str, digits: int = 4) -> str:
         exponent = -12  # catalogues say 0.3 pF, never 300 fF
     if unit == "H" and 1e-10 <= abs(rounded) < 1e-9:
         exponent = -9
+    if unit == "V" and 1e-3 <= abs(rounded) < 1:
+        exponent = 0
     if exponent not in _PREFIXES:
         return f"{rounded:g} {unit}"
     return f"{rounded / 10.0**exponent:.{max(digits, 3)}g} {_PREFIXES[exponent]}{unit}"

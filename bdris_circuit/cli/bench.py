@@ -71,7 +71,7 @@ def tolerance(
     if json:
         print_json(figures | {"files": [plot.name]})
         return
-    nominal, mean, low = (f"{100 * figures[f'fraction_{key}']:.1f} %" for key in ("nominal", "mean", "p05"))
+    nominal, mean, low = (f"{100 * figures[f'fraction_{key}']:.2f} %" for key in ("nominal", "mean", "p05"))
     measure = (
         "the bound" if result.has_channel else "the power that Θ directs, since the design has no channel"
     )

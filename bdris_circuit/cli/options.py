@@ -21,7 +21,7 @@ Outputs = Annotated[
 
 ChannelFile = Annotated[
     str | None,
-    typer.Argument(metavar="[CHANNEL]", help="A .mat or .npz file with h_RI, H_IT and perhaps h_RT."),
+    typer.Argument(metavar="CHANNEL", help="A .mat or .npz file with h_RI, H_IT and perhaps h_RT."),
 ]
 HRi = Annotated[str | None, _option("--h-ri", "FILE", "The channel from surface to receivers, N or U×N.")]
 HIt = Annotated[str | None, _option("--h-it", "FILE", "The channel from transmitter to surface, N×M.")]

@@ -16,13 +16,16 @@ def tolerance_svg(result: Tolerance) -> str:
         spread.hist(
             percents, bins=np.linspace(percents.min() - 1e-3, percents.max() + 1e-3, 41).tolist(), color=BLUE
         )
-        spread.axvline(100 * result.nominal, color="black", label="nominal")
-        spread.axvline(np.quantile(percents, 0.05), color=RED, linestyle="--", label="5th percentile")
+        spread.axvline(100 * result.nominal, ymax=0.86, color="black", label="nominal")
+        spread.axvline(
+            np.quantile(percents, 0.05), ymax=0.86, color=RED, linestyle="--", label="5th percentile"
+        )
         spread.set(title=f"{len(percents):,} simulated boards, parts within ±{result.percent:g} %")
         spread.set(xlabel=f"% of {measure}", ylabel="Boards")
         spread.ticklabel_format(axis="x", useOffset=False)
-        spread.locator_params(axis="x", nbins=6)
-        spread.legend(loc="upper left")
+        spread.locator_params(axis="x", nbins=5)
+        spread.margins(y=0.2)
+        spread.legend(loc="upper center", ncols=2)
 
         worst = result.sensitive[:10][::-1]
         places = np.arange(len(worst))
@@ -41,7 +44,8 @@ def tolerance_svg(result: Tolerance) -> str:
         parts.axvline(0, color=GREY, linewidth=0.8)
         parts.set(title="Parts that matter most", xlabel="Change from this part alone, in points")
         parts.locator_params(axis="x", nbins=5)
-        parts.legend(loc="lower left")
+        parts.set_ylim(-1.7, len(worst))
+        parts.legend(loc="lower left", ncols=2)
 
         band.plot(result.frequencies / 1e9, 100 * result.response)
         band.axvspan(result.band[0] / 1e9, result.band[1] / 1e9, color=BLUE, alpha=0.12, linewidth=0)

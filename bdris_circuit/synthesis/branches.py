@@ -33,9 +33,9 @@ def branch_susceptances(
 
 def to_matrix(diagonal: Reals, off: Reals, topology: Topology) -> sparse.csr_array:
     """Return the symmetric sparse matrix with these entries."""
-    ports, (a, b) = np.arange(topology.ports), topology.links.T
-    places = np.concatenate([ports, a, b]), np.concatenate([ports, b, a])
-    return sparse.csr_array((np.concatenate([diagonal, off, off]), places), shape=(topology.ports,) * 2)
+    starts, columns, entries = topology.pattern
+    values = np.concatenate([diagonal, off])[entries]
+    return sparse.csr_array((values, columns.copy(), starts.copy()), shape=(topology.ports,) * 2)
 
 
 def to_entries(matrix: sparse.csr_array, topology: Topology) -> tuple[Reals, Reals]:

@@ -127,9 +127,8 @@ def _best_phase(
 ) -> tuple[float, float, Reals, Reals]:
     """Return the cost, phase and entries of Z0·B at the best phase. If none is solvable the cost is inf."""
     found = []
-    for batch in np.array_split(
-        phases, min(len(phases), 1 + len(phases) * topology.components // _BATCH_VALUES)
-    ):
+    step = max(1, _BATCH_VALUES // topology.components)
+    for batch in (phases[start : start + step] for start in range(0, len(phases), step)):
         diagonal, off = solve(incident, reflected * np.exp(1j * batch)[:, None], topology)
         diagonal[np.abs(diagonal) < 1e-13] = 0
         off[np.abs(off) < 1e-13] = 0

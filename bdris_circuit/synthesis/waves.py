@@ -29,6 +29,9 @@ class Waves:
 
 def group_norms(wave: Complexes, groups: Indices) -> Reals:
     """Return the norm of the wave's part in each group."""
+    if not groups.any():
+        norms: Reals = np.sqrt(np.vecdot(wave, wave).real)
+        return norms[..., None]
     power = wave.real**2 + wave.imag**2
     if np.any(np.diff(groups) < 0):
         order = np.argsort(groups, kind="stable")
@@ -38,15 +41,17 @@ def group_norms(wave: Complexes, groups: Indices) -> Reals:
 
 def unit_waves(incident: Complexes, reflected: Complexes, groups: Indices) -> tuple[Complexes, Complexes]:
     """Scale both waves to unit norm in each group. A group that one misses is left as open circuits."""
-    into, out = group_norms(incident, groups)[..., groups], group_norms(reflected, groups)[..., groups]
+    into, out = group_norms(incident, groups), group_norms(reflected, groups)
     live = (into > 0) & (out > 0)
-    if live.all():
-        return incident / into, reflected / out
-    idle = 1 / np.sqrt(np.bincount(groups)[groups])
-    return (
-        np.where(live, incident / np.where(live, into, 1), idle),
-        np.where(live, reflected / np.where(live, out, 1), idle),
+    spread = groups if live.shape[-1] > 1 else slice(None)
+    incident, reflected = (
+        wave * (1 / np.where(live, norms, 1))[..., spread]
+        for wave, norms in ((incident, into), (reflected, out))
     )
+    if live.all():
+        return incident, reflected
+    idle = 1 / np.sqrt(np.bincount(groups)[groups])
+    return np.where(live[..., groups], incident, idle), np.where(live[..., groups], reflected, idle)
 
 
 def alternate(
@@ -88,7 +93,7 @@ def dominant(matrix: Complexes) -> Complexes:
 
 def best_waves(channel: Channel, groups: Indices) -> Waves:
     """Return the waves that give the most power. With coupling, that holds for a single group only."""
-    precoder, combiner, _ = _beamformers(*_decoupled(channel), groups)
+    precoder, combiner = _beamformers(*_decoupled(channel), groups)
     incident, wanted = channel.h_it @ precoder, channel.h_ri.conj().T @ combiner
     direct = combiner.conj() @ channel.direct @ precoder
     if (coupling := channel.coupling) is not None:
@@ -116,7 +121,8 @@ def reachable_gain(channel: Channel) -> float:
 
     It is below `bound` only if a direct link and the surface favour different beamformers.
     """
-    return _beamformers(*_decoupled(channel), np.zeros(channel.ports, np.intp))[2]
+    problem = *_decoupled(channel), np.zeros(channel.ports, np.intp)
+    return float(next(alternate(*problem, *_beamformers(*problem)))[2])
 
 
 def _decoupled(channel: Channel) -> tuple[Complexes, Complexes, Complexes]:
@@ -131,26 +137,25 @@ def _decoupled(channel: Channel) -> tuple[Complexes, Complexes, Complexes]:
 
 def _beamformers(
     h_ri: Complexes, h_it: Complexes, h_rt: Complexes, groups: Indices
-) -> tuple[Complexes, Complexes, float]:
-    """Return the best precoder, combiner and gain of several runs of Algorithm 2."""
-    starts = [dominant(h_it)[None], dominant(h_ri.conj().T)[None]]
-    closed_form = h_rt.size == 1 or not (groups.any() or h_rt.any())
-    if not closed_form:
-        rng = np.random.default_rng(0)
-        for side, direct in enumerate((h_rt, h_rt.conj().T)):
-            if (size := direct.shape[1]) > 1:
-                drawn = rng.standard_normal((_STARTS - 2, size, 2)) @ np.array([1, 1j])
-                starts[side] = np.vstack([starts[side], dominant(direct), _unit(drawn)])
-            else:
-                starts[side] = np.ones((_STARTS, 1), complex)
-    previous = np.zeros(1)
-    for state in islice(alternate(h_ri, h_it, h_rt, groups, *starts), 1 if closed_form else _STEPS):
+) -> tuple[Complexes, Complexes]:
+    """Return the best precoder and combiner of several runs of Algorithm 2."""
+    starts = [dominant(h_it), dominant(h_ri.conj().T)]
+    if h_rt.size == 1 or not (groups.any() or h_rt.any()):
+        return starts[0], starts[1]  # Algorithm 1: there is nothing to trade off
+    rng = np.random.default_rng(0)
+    for side, direct in enumerate((h_rt, h_rt.conj().T)):
+        drawn = _unit(rng.standard_normal((_STARTS - 2, direct.shape[1], 2)) @ np.array([1, 1j]))
+        starts[side] = np.vstack(
+            [starts[side], dominant(direct), drawn if direct.shape[1] > 1 else abs(drawn)]
+        )
+    previous: Reals = np.zeros(1)
+    for state in islice(alternate(h_ri, h_it, h_rt, groups, *starts), _STEPS):
         precoder, combiner, gain = state
         if np.all(gain - previous <= _TOLERANCE * gain.max()):
             break
         previous = gain
     best = int(np.argmax(gain >= gain.max() * (1 - 1e-9)))  # the first of equals, whatever the rounding
-    return precoder[best], combiner[best], float(gain[best])
+    return precoder[best], combiner[best]
 
 
 def _times(matrix: Complexes, vector: Complexes) -> Complexes:
