@@ -1,6 +1,7 @@
 """Matrices as MATLAB, Octave and SciPy print them, and as Octave saves them by default."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from bdris_circuit import limits
@@ -36,18 +37,20 @@ class _Section:
     lines: list[Line] = field(default_factory=list)
 
 
-def text_grids(text: str, expected: Expected) -> list[Grid]:
-    """Return a grid for each variable in a text, or one without a name for a plain table."""
+def text_grids(text: str, expected: Expected) -> Iterator[Grid]:
+    """Yield a grid for each variable in a text, or one without a name for a plain table."""
     limits.TABLE_CHARACTERS.check(len(text), "save the matrix as .mat or .npz")
     limits.TABLE_ROWS.check(text.count("\n"))
     lines = list(numbered_lines(plain(text)))
     if text.startswith("%%MatrixMarket"):
         raise BdrisError("this is a Matrix Market file; save the matrix as .mat, .npz or .csv")
     if re.search(r"^# name: .*\n# type: ", text, re.MULTILINE):
-        return _octave_grids(lines)
-    grids = [_grid(section, expected) for section in _sections(lines) if section.lines]
-    is_open = text[-1:].isdigit() or text.endswith(".")
-    return [replace(grid, open_line=len(lines)) for grid in grids] if is_open else grids
+        yield from _octave_grids(lines)
+        return
+    open_line = len(lines) if text[-1:].isdigit() or text.endswith(".") else -1
+    for section in _sections(lines):
+        if section.lines:
+            yield replace(_grid(section, expected), open_line=open_line)
 
 
 def _sections(lines: list[Line]) -> list[_Section]:
@@ -146,7 +149,7 @@ def _filled(entries: list[tuple[int, int, int, str]], shape: list[int] | None) -
     return rows
 
 
-def _octave_grids(lines: list[Line]) -> list[Grid]:
+def _octave_grids(lines: list[Line]) -> Iterator[Grid]:
     """Read the text that Octave's `save` writes, even to a file named .mat, unless it is given `-v7`."""
     variables: list[tuple[dict[str, str], list[Line]]] = [({}, [])]
     for line, text in lines:
@@ -157,8 +160,9 @@ def _octave_grids(lines: list[Line]) -> list[Grid]:
         elif text.strip() and not text.startswith("#"):
             variables[-1][1].append((line, text))
     limits.VARIABLES.check(len(variables))
-    numeric = [one for one in variables if re.search("(matrix|scalar)$", one[0].get("type", ""))]
-    return [Grid(fields.get("name", ""), _octave_rows(fields, split(body, " "))) for fields, body in numeric]
+    for fields, body in variables:
+        if fields.get("type", "").endswith(("matrix", "scalar")):
+            yield Grid(fields.get("name", ""), _octave_rows(fields, split(body, " ")))
 
 
 def _octave_rows(fields: dict[str, str], rows: list[Row]) -> list[Row]:

@@ -43,6 +43,11 @@ class Grid:
     open_line: int = -1
     """The last line of the file, if no line end closes it."""
 
+    @property
+    def width(self) -> int:
+        """The number of cells in the longest row."""
+        return max((len(cells) for _, cells in self.rows), default=0)
+
     def place(self, row: int, column: int | None = None) -> str:
         """Return the place of a row or a cell as a user would look for it."""
         line = self.rows[row][0]

@@ -48,7 +48,7 @@ def _rows(lines: list[Line], is_python: bool) -> list[Line]:
             raise BdrisError(
                 f"line {line}: '...' stands for values that were not printed; save them to a file"
             )
-        limits.TABLE_ROWS.check(len(rows) + sum(map(text.count, ";[{")))
+        limits.TABLE_ROWS.check(len(rows) + sum(map(text.count, ";[]{}")))
         pieces = _MARK.split(text)
         for index, piece in enumerate(pieces):
             if index % 2:

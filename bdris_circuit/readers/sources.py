@@ -114,14 +114,14 @@ def _variables(content: bytes, expected: Expected) -> list[Variable]:
         text = decoded(content)
     except BdrisError:
         raise BdrisError("this is not text, a MAT-file (v5 to v7.3), .npy, .npz or .xlsx") from None
-    return text_variables(text, expected)
+    return _text_variables(text, expected)
 
 
-def text_variables(text: str, expected: Expected) -> list[Variable]:
+def _text_variables(text: str, expected: Expected) -> list[Variable]:
     """Return the tables in a text: at least one."""
     if not text.strip():
         raise BdrisError("the file is empty")
-    variables = [table for grid in text_grids(text, expected) for table in tables(grid, expected)]
+    variables = tables(text_grids(text, expected), expected)
     if not variables:
         last = text.rstrip().rpartition("\n")[2]
         raise BdrisError(
@@ -143,7 +143,7 @@ def _archived(content: bytes, expected: Expected) -> list[Variable]:
         raise BdrisError("this archive is compressed in a way that neither NumPy nor Excel uses")
     names = archive.namelist()
     if "xl/workbook.xml" in names:
-        return [table for grid in sheet_grids(content, archive) for table in tables(grid, expected)]
+        return tables(sheet_grids(content, archive), expected)
     if names and not any(name.endswith(".npy") for name in names):
         raise BdrisError(
             "this archive is neither .npz nor .xlsx; unpack it, or save the sheet as .xlsx or .csv"

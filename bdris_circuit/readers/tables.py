@@ -2,7 +2,7 @@
 
 import cmath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -19,8 +19,19 @@ _UNIT = re.compile(r":?[-=]+:?|[(\[](?!deg|rad|.S|dB)\D*[)\]]|S|a\.u\.|[Uu]nits?
 _SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|max|min)\W*", re.IGNORECASE)
 
 
-def tables(grid: Grid, expected: Expected) -> list[Variable]:
-    """Return each block of numbers in a grid. A row of words separates one block from the next."""
+def tables(grids: Iterable[Grid], expected: Expected) -> list[Variable]:
+    """Return each block of numbers in a file's grids. A row of words separates one block from the next."""
+    variables: list[Variable] = []
+    cells = 0
+    for grid in grids:
+        cells += len(grid.rows) * grid.width
+        limits.TABLE_CELLS.check(cells, "save the matrix as .mat or .npz")
+        variables += _tables(grid, expected)
+        limits.VARIABLES.check(len(variables))
+    return variables
+
+
+def _tables(grid: Grid, expected: Expected) -> list[Variable]:
     cells = _classified(grid)
     blocks: list[Block] = []
     for headings, rows in _runs(cells):
@@ -38,8 +49,7 @@ def tables(grid: Grid, expected: Expected) -> list[Variable]:
 
 
 def _classified(grid: Grid) -> Cells:
-    width = max((len(row) for _, row in grid.rows), default=0)
-    limits.TABLE_CELLS.check(len(grid.rows) * width, "save the matrix as .mat or .npz")
+    width = grid.width
     texts: list[str] = []
     for _, row in grid.rows:
         are_indices = "j" in row[:4] and "i" in row[:4]  # headings, not √−1

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.sparse import csr_array
 
+from bdris_circuit import limits
 from bdris_circuit.errors import BdrisError, BdrisWarning
 from bdris_circuit.readers.matrices import read_susceptance, read_theta
 
@@ -81,6 +82,8 @@ B_FORMS = {
     ),
     "Octave scaled": "Common scale factor is 1.0e-03\n\n12.5 -31 0\n-31 4.2 18.5\n0 18.5 -22.1\n",
     "headings like factors": "10x10 array\ntx10,tx100,tx1000\n" + CSV,
+    "as in the manual": "Prototype A;;;\n;P1;P2;P3\nP1;0,0125;-0,031;\n"
+    "P2;-0,031;0,0042;0,0185\nP3;;0,0185;-0,0221\n",
     "letters and blanks": labelled(BLANKS, ["A,", "B,", "C,"]),
     "dated title": "4x4 board, 5/6/2024, 12:30 [1]\n" + SPACED,
     "Octave in columns": (
@@ -212,6 +215,12 @@ def test_values_that_look_like_labels_or_margins(saved, text, values):
 def test_faults_are_named(saved, text, cause):
     with pytest.raises(BdrisError, match=rf"file\.txt: .*{cause}"):
         read_susceptance(saved(text))
+
+
+def test_the_limit_on_cells_holds_for_the_whole_file(saved, monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_CELLS", limits.Limit(1000, "cells"))
+    with pytest.raises(BdrisError, match="1,200 cells is past the limit"):
+        read_susceptance(saved("".join(f"B{k} =\n(20,20) 0.5\n" for k in range(9))))
 
 
 def test_dropped_blanks_at_the_ends_of_rows(saved):
