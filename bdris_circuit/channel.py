@@ -32,6 +32,9 @@ class Channel:
     (N, or N×M), and `h_rt` is the direct link (U×M). `coupling` is the scattering matrix of the surface's
     antennas (N×N) at the design's frequency and reference impedance.
 
+    A vector may be a row or a column. So a surface of one port with several antennas on both sides needs
+    `turn_vectors=False`.
+
     >>> Channel([1, 1j], [[1, 0], [0, 1]])
     <Channel: N=2, M=2, U=1>
     """
@@ -47,8 +50,12 @@ class Channel:
         h_it: ArrayLike,
         h_rt: ArrayLike | None = None,
         coupling: ArrayLike | None = None,
+        *,
+        turn_vectors: bool = True,
     ) -> None:
-        receive, transmit = _oriented(checked_matrix(h_ri, "h_RI"), checked_matrix(h_it, "H_IT"))
+        receive, transmit = checked_matrix(h_ri, "h_RI"), checked_matrix(h_it, "H_IT")
+        if turn_vectors or receive.shape[1] != len(transmit):
+            receive, transmit = _oriented(receive, transmit)
         limits.PORTS.check(len(transmit))
         limits.ANTENNAS.check(max(len(receive), transmit.shape[1]))
         limits.CHANNEL_ENTRIES.check(receive.size + transmit.size)
@@ -82,7 +89,7 @@ class Channel:
 
     def with_coupling(self, coupling: ArrayLike | None) -> Channel:
         """Return the same links with another coupling, or with none."""
-        return Channel(self.h_ri, self.h_it, self.h_rt, coupling)
+        return Channel(self.h_ri, self.h_it, self.h_rt, coupling, turn_vectors=False)
 
     def through(self, s: Complexes) -> Complexes:
         """Return the U×M channel from end to end through scattering matrices of shape (…, N, N)."""

@@ -178,7 +178,13 @@ def _closed_form(channel: Channel, topology: Topology, setting: Setting, phase: 
     solution = setting.solution(
         with_ideal_parts(board, parts), to_matrix(best.diagonal, best.off, board.topology)
     )
-    return replace(solution, channel=channel, phase=best.phase, notes=(_NUDGED,) if best.nudged else ())
+    notes = [_NUDGED] if best.nudged else []
+    if not solution.has_matrices:
+        error = np.abs(solution.circuit.reflect(best.incident[:, None])[:, 0] - best.reflected).max()
+        notes.append(
+            f"Θu = t was checked on the parts: they reflect u as the wanted t to within {error:.2g}."
+        )
+    return replace(solution, channel=channel, phase=best.phase, notes=tuple(notes))
 
 
 def _fractions(channel: Channel, **circuits: Circuit) -> dict[str, float]:

@@ -56,4 +56,4 @@ def random_channel(
     limits.ANTENNAS.check(max(antennas, users))
     limits.CHANNEL_ENTRIES.check(ports * (antennas + users))
     h_ri, h_it = draw(np.random.default_rng(seed), 1, ports, antennas, k_db, users)
-    return Channel(h_ri[0], h_it[0])
+    return Channel(h_ri[0], h_it[0], turn_vectors=False)

@@ -189,7 +189,9 @@ def _channel(file: _File) -> Channel | None:
         return None
     _expect("channel", {"h_ri", "h_it"} <= set(file.channel))
     with located("channel"):
-        channel = Channel(**{key: _matrix(matrix, key) for key, matrix in file.channel.items()})
+        channel = Channel(
+            **{key: _matrix(matrix, key) for key, matrix in file.channel.items()}, turn_vectors=False
+        )
     _expect("channel", channel.ports == file.ports)
     return channel
 

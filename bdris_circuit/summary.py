@@ -97,7 +97,7 @@ def rows(solution: Solution) -> list[tuple[str, str]]:
         *_power(solution),
     ]
     compared = (
-        "max |S − Θ|" if solution.has_matrices else "too large for N×N matrices, so Θu = t was checked: error"
+        "max |S − Θ|" if solution.has_matrices else "too large for N×N matrices; on one wave u, max |Su − Θu|"
     )
     cause = "" if solution.is_lossless else ", the effect of the losses"
     if "rounded_error" in solution.baselines:

@@ -93,3 +93,8 @@ def test_a_damaged_design_opens_or_gets_a_message(kind, data):
     else:
         assert json.dumps(summary.figures(loaded), allow_nan=False)
         assert "\n.control" not in subcircuit(loaded.circuit)
+
+
+def test_one_port_with_several_antennas_on_both_sides(tmp_path):
+    bd.Design.from_channel(bd.random_channel(1, antennas=3, users=3)).save(tmp_path, "")
+    assert repr(bd.Design.load(tmp_path).channel) == "<Channel: N=1, M=3, U=3>"

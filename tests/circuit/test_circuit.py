@@ -1,3 +1,5 @@
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -41,7 +43,7 @@ def test_a_large_surface_is_checked_on_one_wave(topology):
     made = bd.Design.from_channel(bd.random_channel(2500), topology, phase=0)
     assert made.fraction == pytest.approx(1, abs=1e-9)
     assert 0 < made.s_error < 1e-9
-    assert "Θu = t" in str(made)
+    assert float(re.search(r"Θu = t was checked.* within (\S+)\.", str(made))[1]) < 1e-9
     with pytest.raises(bd.BdrisError, match="past the limit"):
         made.network([2.4e9])
 
