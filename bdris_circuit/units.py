@@ -2,6 +2,7 @@
 
 import math
 import re
+import reprlib
 import unicodedata
 
 from bdris_circuit.errors import BdrisError
@@ -53,12 +54,8 @@ def parse(text: str | float, unit: str) -> float:
         except (TypeError, ValueError, OverflowError):
             value = math.nan
     if not math.isfinite(value):
-        raise BdrisError(f"cannot read {_quoted(text)} as a number" + (f" in {unit}" if unit else ""))
+        raise BdrisError(f"cannot read {reprlib.repr(text)} as a number" + (f" in {unit}" if unit else ""))
     return value
-
-
-def _quoted(text: object) -> str:
-    return repr(text[:60]) if isinstance(text, str) else f"this {type(text).__name__}"
 
 
 def _parse_text(text: str, unit: str) -> float:

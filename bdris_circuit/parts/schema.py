@@ -54,8 +54,12 @@ class Record(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            fault = error.errors()[0]
-            key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
+            faults = error.errors()
+            # A union fails once for each of its types, and the type that got furthest was the one meant.
+            rivals = (one for one in faults if one["loc"][:1] == faults[0]["loc"][:1])
+            fault = max(rivals, key=lambda one: len(one["loc"]))
+            steps = (step for step in fault["loc"] if isinstance(step, int) or step.isidentifier())
+            key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps)
             cause = "this key is missing" if fault["type"] == "missing" else fault["msg"]
             cause = cause.removeprefix("Value error, ").replace("a valid tuple", "a list")
             raise BdrisError(f"{key[1:]}: {cause}" if key else cause) from None

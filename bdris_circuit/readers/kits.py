@@ -64,7 +64,9 @@ def _with_impedance(part: Measured, folder: Path) -> Measured:
     network = read_touchstone(path)
     if network.nports != 2:
         raise BdrisError(f"{path} has {network.nports} ports, but a part's file has 2")
-    z0 = 50.0
+    z0 = float(
+        network.z0[0, 0].real
+    )  # its own, since renormalising needs the S12 and S22 that may be missing
     s = renormalised(network, z0)
     keep = (network.f > 0) & (s[:, 1, 0] != 0) & (s[:, 1, 0] != 1)
     if not keep.any():
