@@ -164,11 +164,12 @@ def _oriented(h_ri: Complexes, h_it: Complexes) -> tuple[Complexes, Complexes]:
             # Two long vectors of different lengths are a mistake, not a surface with one port.
             if row.shape[1] == len(column) and (len(column) > 1 or min(row.size, column.size) == 1):
                 return row, column
-    advice = ""
-    if h_it.shape[1] == receive[0].shape[1]:
-        advice = "; H_IT seems to be transposed"
-    elif len(h_ri) == len(transmit[0]):
-        advice = "; h_RI seems to be transposed"
+    # Of two ways to make the shapes agree, the one with more ports is likelier.
+    ways = [(h_it.shape[1], "; H_IT seems to be transposed")] * (h_it.shape[1] == receive[0].shape[1])
+    ways += [(len(h_ri), "; h_RI seems to be transposed")] * (len(h_ri) == len(transmit[0]))
+    advice = max(ways, default=(0, ""))[1]
+    if h_ri.shape == (len(transmit[0]), 2) and not h_ri.imag.any():
+        advice = "; if h_RI's columns are real and imaginary parts, head them re and im"
     raise BdrisError(
         f"the shapes disagree: h_RI is {_shape(h_ri)} and H_IT is {_shape(h_it)}, "
         f"but they must be U×N and N×M for N ports{advice}"
