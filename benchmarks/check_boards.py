@@ -1,6 +1,6 @@
 """How often `bdris check` passes a healthy board and names the wrong part, on boards simulated by ngspice.
 
-python benchmarks/check_boards.py [--boards 60] [--ports 16,64] [--seed 0]
+python benchmarks/check_boards.py [--boards 40] [--ports 16,64] [--seed 0]
 """
 
 import argparse
@@ -88,7 +88,7 @@ def trials(ports, boards, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--boards", type=int, default=60, help="of each kind and size")
+    parser.add_argument("--boards", type=int, default=40, help="of each kind and size")
     parser.add_argument("--ports", default="16,64")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -17,7 +16,7 @@ from bdris_circuit.bench.check.estimate import Estimate
 from bdris_circuit.bench.check.least_squares import Fit, Prior
 from bdris_circuit.bench.check.readings import readings
 from bdris_circuit.bench.check.result import BoardCheck, Overlay, Reading
-from bdris_circuit.bench.check.search import FIRST_ERROR, Search
+from bdris_circuit.bench.check.search import FIRST_ERROR, Search, most_faults
 from bdris_circuit.bench.check.traces import Traces, collect, needs_completing
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.parts import stock
@@ -74,19 +73,16 @@ class _Found:
     covered: Coverage
     estimate: Estimate
     fit: Fit
+    residuals: Complexes
+    levels: Reals
+    """The noise of each trace."""
+    excess: Reals
+    """Each trace's misfit over the most that is accepted."""
 
-    @cached_property
-    def residuals(self) -> Complexes:
-        return self.estimate.residuals(self.traces)
-
-    @cached_property
-    def levels(self) -> Reals:
-        return noise.noise_levels(self.traces, self.residuals, self.fit.unknowns)
-
-    @cached_property
+    @property
     def misfit(self) -> float:
         """Zero if every trace is explained."""
-        return float(np.maximum(noise.unexplained(self.traces, self.residuals, self.levels) - 1, 0).sum())
+        return float(np.maximum(self.excess - 1, 0).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +116,10 @@ class _Task:
                 np.flatnonzero(covered.ports & self.fit_delays),
             )
             estimate, fit = Search(fit, parts, self.progress).run(self.design)
-        return _Found(turned, traces, covered, estimate, fit)
+        residuals = estimate.residuals(traces)
+        levels = noise.noise_levels(traces, residuals, fit.unknowns)
+        excess = noise.unexplained(traces, residuals, levels, self.percent)
+        return _Found(turned, traces, covered, estimate, fit, residuals, levels, excess)
 
     def reversed_in(self, found: _Found) -> Flags:
         """Return which two-port measurements look as if their cables were exchanged."""
@@ -141,7 +140,9 @@ class _Task:
         parts = readings(solution, measured, found.covered, self.percent)
         values = found.estimate.without_feeds(traces)
         overlay = Overlay(traces, values, self.design.scattering(traces), values - found.residuals)
-        files = comparison.file_checks(solution, self.measurements, overlay, found.levels, found.turned)
+        files = comparison.file_checks(
+            solution, self.measurements, overlay, found.levels, found.excess > 1, found.turned
+        )
         findings = comparison.file_findings(files)
         foreign = _too_many(parts)
         if foreign:
@@ -209,7 +210,7 @@ def _too_many(parts: list[Reading]) -> bool:
     """Return whether gross faults are too many to be slips of assembly."""
     seen = [part for part in parts if part.status != "unseen"]
     gross = [part for part in seen if part.fault and abs(part.deviation_percent or 100) > 25]
-    return len(gross) > max(4, len(seen) / 4)
+    return len(gross) > most_faults(len(seen))
 
 
 def _only_phases_differ(overlay: Overlay) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdris_circuit.arrays import Complexes, Flags, Reals
-from bdris_circuit.bench.check import noise
 from bdris_circuit.bench.check.result import FileCheck, Overlay
 from bdris_circuit.bench.check.traces import Traces, driven_ports
 from bdris_circuit.readers.measurements import Measurement
@@ -14,6 +13,7 @@ from bdris_circuit.solution import Solution
 
 _CALIBRATION = 0.03  # what an analyser may show of gain or non-reciprocity on a board that has none
 _NOISY = 0.01
+_ALIKE = 0.1  # rms, in S
 
 
 def at_design_frequency(solution: Solution, overlay: Overlay) -> Complexes:
@@ -27,12 +27,16 @@ def at_design_frequency(solution: Solution, overlay: Overlay) -> Complexes:
 
 
 def file_checks(
-    solution: Solution, measurements: Sequence[Measurement], overlay: Overlay, levels: Reals, turned: Flags
+    solution: Solution,
+    measurements: Sequence[Measurement],
+    overlay: Overlay,
+    levels: Reals,
+    unexplained: Flags,
+    turned: Flags,
 ) -> list[FileCheck]:
-    """Return the figures of each measurement. `levels` is each trace's noise."""
+    """Return the figures of each measurement. `levels` (noise) and `unexplained` are by trace."""
     traces, residuals = overlay.traces, overlay.measured - overlay.fitted
     values, misfits = at_design_frequency(solution, overlay), traces.rms(residuals)
-    unexplained = noise.unexplained(traces, residuals, levels) > 1
     bounds = np.searchsorted(traces.source, np.arange(len(measurements) + 1))
     checks = []
     for measurement, own, reverse in zip(measurements, map(slice, bounds, bounds[1:]), turned, strict=False):
@@ -62,9 +66,10 @@ def seem_reversed(traces: Traces, designed: Complexes, exchanged: Complexes, *, 
 
     def distances(s: Complexes) -> Reals:
         errors = np.abs(traces.values) - np.abs(s) + 0j if sizes_only else traces.values - s
-        return np.sqrt(np.bincount(traces.source, traces.rms(errors) ** 2))
+        return np.sqrt(np.bincount(traces.source, traces.rms(errors) ** 2) / np.bincount(traces.source))
 
-    return distances(exchanged) < 0.6 * distances(designed)
+    nearer: Flags = distances(exchanged) < np.minimum(0.6 * distances(designed), _ALIKE)
+    return nearer
 
 
 def file_findings(files: Sequence[FileCheck]) -> list[str]:

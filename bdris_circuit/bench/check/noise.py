@@ -38,9 +38,9 @@ def effective_errors(traces: Traces, residuals: Complexes, noise: Reals) -> Real
     return errors
 
 
-def unexplained(traces: Traces, residuals: Complexes, noise: Reals) -> Reals:
-    """Return the rms misfit of each trace over the most that is accepted."""
-    ratios: Reals = traces.rms(residuals) / (_MISFIT + 3 * np.minimum(noise, _NOISIEST))
+def unexplained(traces: Traces, residuals: Complexes, noise: Reals, percent: float) -> Reals:
+    """Return the rms misfit of each trace over the most that is accepted, which grows with `percent`."""
+    ratios: Reals = traces.rms(residuals) / (_MISFIT * max(percent / 5, 1) + 3 * np.minimum(noise, _NOISIEST))
     return ratios
 
 

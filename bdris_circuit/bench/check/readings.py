@@ -19,7 +19,8 @@ from bdris_circuit.parts.cell import Cell, Mount, Part
 from bdris_circuit.solution import Solution
 
 _SIGMAS = 4.0  # a board has up to thousands of parts, and none may reach this by chance
-_DOUBT = 0.05  # a part is undetermined if its uncertainty alone stands for this much of S
+_VAGUE = 0.2  # a relative uncertainty at which twice the value could go unnoticed
+_MATTERS = 0.05  # a change of S
 
 
 def readings(solution: Solution, measured: Measured, covered: Coverage, percent: float) -> list[Reading]:
@@ -61,7 +62,7 @@ class _Judge:
             reading = replace(reading, status="suspect", fault=fault)
         elif not self.covered.seen[branch]:
             return reading
-        elif min(spread, 0.5) * self.measured.effects[branch, role] > _DOUBT:
+        elif self._is_undetermined(branch, role, spread):
             return replace(reading, status="undetermined")
         else:
             reading = replace(reading, status="ok")
@@ -108,9 +109,14 @@ class _Judge:
         # Sound parts use up some of the limit, so the noise is counted from half of it and not from zero.
         return abs(offset), abs(offset) > max(allowed(self.limit), allowed(self.limit / 2) + _SIGMAS * spread)
 
+    def _is_undetermined(self, branch: int, role: int, spread: float) -> bool:
+        """Return whether a gross fault could hide here, although it would change S."""
+        vague = 2 * spread > _VAGUE * math.sin(2 * self.design.angles[branch, role])
+        return bool(vague and min(spread, 0.5) * self.measured.effects[branch, role] > _MATTERS)
+
     def _fault(self, branch: int, role: int, spread: float) -> Fault:
         wanted, found = (abs(values[branch, role]) for values in self._admittances)
-        if found < min(NOTHING + 3 * spread, 0.25 * wanted):
+        if found < min(NOTHING + 3 * spread, 0.25 * wanted) or found < min(0.05 * wanted, 3 * NOTHING):
             return "missing"
         return (
             "shorted"

@@ -1,14 +1,15 @@
 """The search for the board that explains the traces.
 
 A fit moves values only a little and cannot turn a capacitor into an inductor. So wherever the traces differ
-much, other parts are tried first; then all values are fitted; and then the same again for what remains.
+much, other parts are tried first; then all values are fitted; then the same is done for what remains, and each
+fault that was found is questioned again.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bdris_circuit.arrays import Flags, Indices, Progress, Reals
+from bdris_circuit.arrays import Indices, Progress, Reals
 from bdris_circuit.bench.check import noise
 from bdris_circuit.bench.check.delays import aligned
 from bdris_circuit.bench.check.estimate import Estimate, branch_ends
@@ -20,11 +21,13 @@ FIRST_ERROR = 5e-3
 """The error in S by which traces are weighed until their noise is known."""
 _GROSS = 0.08  # an rms error in S that parts within their tolerance seldom cause
 _REGION = 8  # ports
-_PLACES = 16  # looked at in one round; a board with more faults than that is another board
+_FEWEST_LOOKS, _MOST_LOOKS = 12, 60  # at the substitutes of a region; one fault takes two or three
 _TRIALS = 5
 _FIRST_STEPS, _LOCAL_STEPS = 5, 15
-_SECOND_THOUGHTS = 3
+_SECOND_THOUGHTS = 2
+_TANGLED = 4  # wrong parts in one region, past which the cause is not the parts
 _ODD = 12.0  # the prior's cost of a part that is about 20 % off
+_WORTH_A_ROUND = 0.5  # the share of the cost that a round may leave and still call for another
 _CONVINCING = 15.0  # the χ² that another part must save, besides a share of the local misfit
 _STAGE = "Fitting the board"
 
@@ -37,6 +40,7 @@ class Search:
     stock: list[Part]
     progress: Progress
     _offered: dict[int, Substitutes] = field(default_factory=dict)
+    _looks: int = 0
 
     def run(self, start: Estimate) -> tuple[Estimate, Fit]:
         """Return the best estimate found, and the fit with its final weights."""
@@ -52,9 +56,9 @@ class Search:
             self.fit = replace(self.fit, errors=np.minimum(levels, FIRST_ERROR))
             estimate = self._solved(estimate)
             points = traces.valid.sum(axis=0)
-            before, estimate = estimate, self._reconsidered(estimate)
-            estimate = self._substituted(estimate, levels * (1.1 + 2 / np.sqrt(points)))
-            if estimate is before:
+            before, estimate = estimate, self._substituted(estimate, levels * (1.1 + 2 / np.sqrt(points)))
+            estimate = self._reconsidered(estimate)
+            if estimate is before or self.fit.cost(estimate) > self.fit.cost(before) * _WORTH_A_ROUND:
                 break
         self.progress(_STAGE, 5, steps)
         estimate = self.fit.solve(estimate)[0] if estimate is not before else estimate
@@ -63,6 +67,14 @@ class Search:
         estimate = self.fit.solve(estimate)[0]
         self.progress(_STAGE, steps, steps)
         return estimate, self.fit
+
+    def _has_hope(self, estimate: Estimate) -> bool:
+        """Return whether to look further. With another board or a wrong calibration there is no end."""
+        branches = len(estimate.angles)
+        odd = np.sum(self.fit.prior.costs(estimate) > _ODD)
+        return bool(
+            odd <= most_faults(branches) and self._looks < min(_FEWEST_LOOKS + branches // 4, _MOST_LOOKS)
+        )
 
     def _noise(self, estimate: Estimate) -> Reals:
         return noise.noise_levels(self.fit.traces, estimate.residuals(self.fit.traces), self.fit.unknowns)
@@ -82,7 +94,7 @@ class Search:
         traces = self.fit.traces
         ends, waiting = np.column_stack([traces.rows, traces.columns]), np.ones(len(usual), bool)
         excess = traces.rms(estimate.residuals(traces)) / usual
-        for _ in range(_PLACES):
+        while self._has_hope(estimate):
             worst = int(np.argmax(excess * waiting))
             if not waiting[worst] or excess[worst] <= 1:
                 break
@@ -101,21 +113,15 @@ class Search:
         """Look again around each wrong part for an explanation that is closer, or has fewer faults."""
         prior, ends = self.fit.prior, branch_ends(estimate.circuit)
         waiting = prior.costs(estimate) > _ODD
-        if waiting.sum() > _PLACES:
-            return estimate
-        while waiting.any():
+        while waiting.any() and self._has_hope(estimate):
             costs, differs = prior.costs(estimate), np.zeros(len(estimate.delays))
             np.maximum.at(differs, ends, costs[:, None])
             branch = int(np.argmax(np.where(waiting, costs, -1)))
             local = self._local(self._region(ends[branch], differs))
             waiting &= ~np.isin(ends, ends[branch]).any(axis=1) | ~local.branches
-            for _ in range(_SECOND_THOUGHTS):
+            for _ in range(_SECOND_THOUGHTS if len(local.errors) else 0):
                 odd = np.flatnonzero(local.branches & (prior.costs(estimate) > _ODD)).tolist()
-                if (
-                    not odd
-                    or not len(local.errors)
-                    or (better := self._simpler(estimate, local, odd)) is None
-                ):
+                if not 0 < len(odd) <= _TANGLED or (better := self._simpler(estimate, local, odd)) is None:
                     break
                 estimate = better
         return estimate
@@ -129,7 +135,7 @@ class Search:
         for base in [estimate, sound] if len(odd) > 1 else [estimate]:
             rankings = self._rankings(base, local, odd)
             tried = [one for ranking in rankings for one in ranking[: 1 + len(odd)]]
-            tried += [one for one in rankings[0][: 8 * len(odd)] if one.is_plain]
+            tried += [one for one in rankings[0] if one.is_plain][: 1 + len(odd)]
             starts += _exchanged(base, tried)
         best, least = _best_fit(local, starts)
         return best if least < local.solve(estimate, _LOCAL_STEPS)[1] - 2 else None
@@ -143,6 +149,7 @@ class Search:
         return best if cost - least > _CONVINCING + 0.1 * (cost - local.prior.cost(plain)) else None
 
     def _rankings(self, estimate: Estimate, local: Fit, branches: list[int]) -> list[list[Proposal]]:
+        self._looks += 1
         for branch in set(branches) - set(self._offered):
             self._offered[branch] = Substitutes.of(local.prior.design, branch, self.stock)
         by_value, by_size = proposals(estimate, local.traces, {one: self._offered[one] for one in branches})
@@ -163,9 +170,14 @@ class Search:
         """Return the fit of only the traces, branches and feeds among these ports."""
         fit = self.fit
         inside = np.isin(fit.traces.rows, ports) & np.isin(fit.traces.columns, ports)
-        branches: Flags = np.isin(branch_ends(fit.prior.design.circuit), ports).all(axis=1)
+        branches = np.asarray(np.isin(branch_ends(fit.prior.design.circuit), ports).all(axis=1))
         feeds = np.intersect1d(fit.feeds, ports)
         return Fit(fit.traces.take(inside), fit.errors[inside], fit.prior, branches, feeds)
+
+
+def most_faults(parts: int) -> int:
+    """Return how many gross faults are still taken for slips of assembly, and not for another board."""
+    return max(4, parts // 4)
 
 
 def _exchanged(estimate: Estimate, tried: list[Proposal]) -> list[Estimate]:

@@ -8,7 +8,7 @@ from bdris_circuit.arrays import Complexes, Flags, Indices, Reals
 from bdris_circuit.bench.check.estimate import Estimate, branch_ends, nodal_entries
 from bdris_circuit.bench.check.traces import Traces
 
-_PAIRS_AT_ONCE = 64
+_ROWS_AT_ONCE = 1500  # pairs of ports, times frequencies
 _NEGLIGIBLE = 1e-5  # a wave dies away along the links, so most parts do not show in most traces
 
 
@@ -54,8 +54,9 @@ def _jacobians(
     reach = peaks[:, a] * np.abs(at_a).max(axis=0) + peaks[:, b] * np.abs(at_b).max(axis=0)
     # The bound is loose for a link that is nearly a short, where the two terms cancel.
     least = _NEGLIGIBLE * np.minimum(reach.max(axis=0) ** 2, 1)
-    for start in range(0, pairs.shape[1], _PAIRS_AT_ONCE):
-        batch = slice(start, start + _PAIRS_AT_ONCE)
+    step = _ROWS_AT_ONCE // len(frequencies)
+    for start in range(0, pairs.shape[1], step):
+        batch = slice(start, start + step)
         rows, columns = places[:, batch]
         near = np.flatnonzero((reach[rows] * reach[columns]).max(axis=0) > least)
         used, (first, second) = _renumbered(places[:, batch])
