@@ -26,6 +26,7 @@ _SPACE_BEFORE_SIGN = re.compile(rf"(?<=[\d.]) ++(?=[+-]{UNSIGNED}[ij]\b)")
 _SURELY_PADDED = re.compile(rf" (?<=[\d.] ) *+(?:\+{UNSIGNED}[ij]|-{UNSIGNED}j)\b")
 _SPACE_BEFORE_UNIT = re.compile(r" (?<=[\d.] )(?=[ijI](?: |$))")
 _DETACHED_MINUS = re.compile(r"(?<![^ ])- (?=[\d.])")
+_LABEL_AND_NUMBER = re.compile(r"[^\W\d]+\d+ +[+-]?\d+")  # what a cut at the comma leaves of `P1 0,5`
 _PAIR = re.compile(r"\([^(),]++,[^(),]++\)|[^,]*+")
 
 
@@ -158,7 +159,7 @@ def _delimiter(sample: list[str]) -> str:
         if numeric and (delimiter == " " or 2 * divided >= len(numeric)):
             broken[delimiter] = sum(
                 is_broken_number(cell) and bool(re.search(r"\d", cell)) for cells in rows for cell in cells
-            )
+            ) + sum(bool(_LABEL_AND_NUMBER.fullmatch(cells[0])) for cells in numeric)
     return min(broken, key=broken.__getitem__, default=",")
 
 

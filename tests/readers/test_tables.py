@@ -239,6 +239,10 @@ def test_a_shorter_last_number_is_pointed_out(saved):
         assert read_susceptance(saved("0.0100 0.0200\n0.0200 0.03")).values[1, 1] == 0.03
 
 
+def test_one_labelled_value_with_a_decimal_comma(saved):
+    assert read_theta(saved("port P1\nP1 0,5\n")).values.tolist() == [[0.5]]
+
+
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(
     parts=st.integers(1, 5).flatmap(
