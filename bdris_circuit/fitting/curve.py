@@ -62,10 +62,11 @@ class Curve:
         radii = np.convolve(padded, taps / taps.sum(), mode="valid")
         angles = np.interp(travelled, length, angle)
         outward = np.minimum(radii, 1 - 1e-9) * np.exp(-2j * angles)
-        return cls(2 * half, np.r_[outward, outward[-2::-1]], np.interp(length, travelled, positions), angles)
+        stops = np.asarray(np.interp(length, travelled, positions))
+        return cls(2 * half, np.r_[outward, outward[-2::-1]], stops, angles)
 
     def position(self, susceptance: Reals) -> Reals:
-        """Return the position nearest to each susceptance times Z0, short of the ends, where nothing moves."""
+        """Return the position nearest to each susceptance times Z0, but off the ends, which hold fast."""
         wanted = np.arctan(susceptance)
         if not len(self.stops):
             return wanted
@@ -73,15 +74,9 @@ class Curve:
         middle = (rising[0] + rising[-1]) / 2
         wanted = (wanted - middle + np.pi / 2) % np.pi - np.pi / 2 + middle
         half = self.period / 2
-        found = np.interp(wanted, rising, np.linspace(0, half, len(rising)))
-        return self.inside(found)
-
-    def inside(self, positions: Reals) -> Reals:
-        """Return positions on the outward half, moved off its ends."""
-        if not len(self.stops):
-            return positions
         margin = min(_TURN, self.period / 12) / 2
-        return np.clip(self._outward(positions), margin, self.period / 2 - margin)
+        found: Reals = np.interp(wanted, rising, np.linspace(0, half, len(rising)))
+        return np.clip(found, margin, half - margin)
 
     def nearest(self, positions: Reals) -> Indices:
         """Return the choice nearest to each position."""

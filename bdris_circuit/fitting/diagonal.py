@@ -11,7 +11,7 @@ from bdris_circuit.arrays import Complexes, Indices, Reals
 from bdris_circuit.fitting.power import Beams, Scene
 from bdris_circuit.synthesis.waves import dominant
 
-_PHASES, _BEAMS = 48, 8
+_PHASES = 48
 _ROUNDS = 60
 _SURVIVORS = 16
 
@@ -26,7 +26,7 @@ def best_reflections(scene: Scene, gammas: Complexes, reference: Beams | None = 
     edges, corners = _hull(gammas)
 
     def follow(combiner: Complexes, precoder: Complexes) -> tuple[Indices, Complexes, Complexes]:
-        picks = np.zeros((0, 0), np.intp)
+        picks: Indices = np.zeros((0, 0), np.intp)
         for step in range(_ROUNDS):
             weights = (combiner @ left) * (precoder @ right.T)
             previous, picks = picks, corners[np.searchsorted(edges, -np.angle(weights))]
@@ -53,9 +53,11 @@ def best_reflections(scene: Scene, gammas: Complexes, reference: Beams | None = 
     rng = np.random.default_rng(0)
 
     def drawn(count: int, size: int) -> Complexes:
-        return rng.standard_normal((count, size, 2)) @ np.array([1, 1j]) / np.sqrt(2 * size)
+        beams: Complexes = rng.standard_normal((count, size, 2)) @ np.array([1, 1j]) / np.sqrt(2 * size)
+        return beams
 
-    combiner, precoder = (drawn(1 if direct.size == 1 else _BEAMS, size) for size in direct.shape)
+    beams = 1 if direct.size == 1 else max(8, 256 // len(right))
+    combiner, precoder = (drawn(beams, size) for size in direct.shape)
     combiner[0], precoder[0] = dominant(left.T), dominant(right)
     turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
     picks, combiner, precoder = follow(

@@ -34,7 +34,7 @@ class Distance:
     def closeness(
         self, order: int, diagonal: Complexes, off: Complexes
     ) -> tuple[Reals, Complexes, Complexes]:
-        """Return −log of the norm of an even order, and its derivatives by the diagonal and the link entries."""
+        """Return −log of the norm of an even order, and its derivatives by the entries of the matrix."""
         inverse = self._inverse(diagonal, off)
         miss = inverse - self._wanted
         square = miss.real**2 + miss.imag**2 + 1e-24

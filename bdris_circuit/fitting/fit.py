@@ -26,7 +26,7 @@ from bdris_circuit.parts.cell import Cell
 from bdris_circuit.parts.kit import Kit
 from bdris_circuit.synthesis.optimum import Optimum, optimum
 from bdris_circuit.synthesis.waves import best_waves
-from bdris_circuit.topology import single_connected
+from bdris_circuit.topology import Topology, single_connected
 
 _WORTH_LINKS = 0.005  # the least gain over the diagonal surface, for up to one link a port: 0.02 dB
 
@@ -163,7 +163,7 @@ def _rounded(palette: Palette, channel: Channel, phase: float | None) -> Circuit
 
 
 def _beams_at(board: Circuit, channel: Channel, scene: Scene, phase: float) -> Beams | None:
-    """Return the beamformers that see the ideal optimum at this phase as real, unless the channel fixes it."""
+    """Return the beamformers that see the ideal optimum at this phase as real, if the phase is free."""
     best = _optimum(board, channel, phase)
     if best.phase is None:
         return None
@@ -212,7 +212,9 @@ def _searched(
 ) -> Circuit:
     board = palette.board
     waves = best_waves(channel, board.topology.groups)
-    trees = candidate_trees(board.topology, channel)
+    trees = [
+        Topology(tree.graph) if tree.choices else tree for tree in candidate_trees(board.topology, channel)
+    ]
     effort = Effort.of(Power(scene, board.topology), bool(board.lines))
     count = effort.starts if len(trees) == 1 else -(-effort.starts // 3)
     entries = []

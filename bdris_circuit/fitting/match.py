@@ -79,8 +79,8 @@ def _closest(
         if palette.is_ideal:
             found.append(palette.ideal_circuit(setting.positions[0], setting.laid[0]))
         elif order > 2:
-            rivals = picks, round_in_stages(palette, objective, setting[:1], steps // 6)
-            rivals += tuple(distance.swapped(palette, one, order, visits) for one in rivals)
+            rivals = [picks, *round_in_stages(palette, objective, setting[:1], steps // 6)]
+            rivals += [distance.swapped(palette, one, order, visits) for one in rivals]
             picks = min(rivals, key=lambda one: distance.largest(*palette.exact(one[None])))
     progress(STAGE, total, total)
     return found or [palette.circuit(picks)]

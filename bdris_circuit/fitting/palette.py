@@ -19,6 +19,8 @@ from bdris_circuit.parts.admittance import to_ground
 from bdris_circuit.parts.catalogue import Catalogue, Choices
 from bdris_circuit.parts.line import IMPEDANCE, propagation, through_line
 
+Entries = tuple[Complexes, Complexes]
+"""The diagonal (count, N) and the link entries (count, L) of several matrices."""
 Pullback = Callable[[Complexes, Complexes], Complexes]
 """Turns a value's derivatives by the matrix's diagonal and link entries into those by position."""
 
@@ -93,7 +95,7 @@ class Palette:
         if self._leak.any():
             diagonal += (self._at_a @ (self._leak * present).T).T
 
-        def pullback(by_diagonal: Complexes, by_off: Complexes) -> Reals:
+        def pullback(by_diagonal: Complexes, by_off: Complexes) -> Complexes:
             if self._exponent is None:
                 by_link = by_diagonal[:, a] + by_diagonal[:, b] - by_off
             else:
@@ -123,7 +125,7 @@ class Palette:
         return 2 * inverse - 1, inverse * inverse * rise * (-2 * self._density)
 
     def stamps(self, branches: Indices, picks: Indices) -> Complexes:
-        """Return what these picks add to the matrix at (a, a), (a, b) and (b, b), as (…, 3). A shunt has no b."""
+        """Return what these picks add to the matrix at (a, a), (a, b) and (b, b), as (…, 3)."""
         branches, picks = np.broadcast_arrays(branches, picks)
         choice = self._first_choice[branches] + picks
         networks, is_link = self._choices[choice], branches >= self.ports
@@ -150,10 +152,10 @@ class Palette:
         return np.where(branches[:, None] >= self.ports, stamps[..., 2], stamps[..., 0])
 
     def rivals(self, branch: int, pick: int, strides: Indices) -> Indices:
-        """Return the picks these strides away, round the ends. To lay or lift a line is of rank two, and barred."""
-        picks = np.unique((pick + strides) % self.counts[branch])
+        """Return the picks these strides away, round the ends, but none that would lay or lift a line."""
+        picks: Indices = np.unique((pick + strides) % self.counts[branch])
         if self.board.lines and branch >= self.ports:
-            return picks[(picks == self.open_pick[branch]) == (pick == self.open_pick[branch])]
+            picks = picks[(picks == self.open_pick[branch]) == (pick == self.open_pick[branch])]
         return picks
 
     def exact(self, picks: Indices) -> tuple[Complexes, Complexes]:
@@ -170,7 +172,7 @@ class Palette:
         return positions
 
     def nearest(self, positions: Reals, laid: Flags | None = None) -> Indices:
-        """Return the picks nearest to these positions. A line that is `laid` keeps a part, and so stays laid."""
+        """Return the picks nearest to these positions. A line that is `laid` keeps some part."""
         picks = np.empty(positions.shape, np.intp)
         for curve, members in self._members():
             picks[..., members] = curve.nearest(positions[..., members])
@@ -208,7 +210,8 @@ class Palette:
 
     def susceptances(self, picks: Indices) -> Reals:
         """Return the susceptance of each pick's cell, in siemens."""
-        return self._choices[self._first_choice + picks, 1].imag
+        susceptances: Reals = self._choices[self._first_choice + picks, 1].imag
+        return susceptances
 
     def circuit(self, picks: Indices) -> Circuit:
         """Return the board with these parts."""

@@ -61,6 +61,6 @@ def climb(
 
 
 def sensitivities(palette: Palette, objective: Objective, settings: Settings) -> Reals:
-    """Return the size of the complex derivative by each position. Unlike its real part, it lasts at an optimum."""
+    """Return the size of the complex derivative by each position, which does not vanish at an optimum."""
     diagonal, off, pullback = palette.relaxed(settings.positions, settings.laid)
     return np.abs(pullback(*objective(diagonal, off)[1:]))

@@ -1,24 +1,29 @@
-"""From a relaxed setting to real parts, some branches at a time, while the others make up for them."""
+"""From relaxed settings to real parts, some branches at a time, while the others make up for them."""
 
 import numpy as np
 
-from bdris_circuit.arrays import Indices
+from bdris_circuit.arrays import Indices, Reals
 from bdris_circuit.fitting.palette import Palette
 from bdris_circuit.fitting.relaxation import Objective, Settings, climb, sensitivities
 
-STAGES = 5
+_STAGES = 5
 
 
-def round_in_stages(palette: Palette, objective: Objective, setting: Settings, steps: int) -> Indices:
-    """Return the picks for one setting. Between two stages the branches still free climb for some steps."""
-    # The branches whose steps cost most go first, while many others can still answer them.
-    picks = palette.nearest(setting.positions)
+def round_in_stages(
+    palette: Palette, objective: Objective, settings: Settings, steps: int, luck: Reals | float = 1.0
+) -> Indices:
+    """Return the picks (count, N + L) for each setting. Between stages the free branches climb some steps.
+
+    The branches whose steps cost most go first, while many others can still answer them. `luck` multiplies
+    those costs, so that equal settings can round differently.
+    """
+    picks = palette.nearest(settings.positions)
     step = palette.stops(np.minimum(picks + 1, palette.counts - 1)) - palette.stops(np.maximum(picks - 1, 0))
-    rank = np.argsort(np.argsort(-sensitivities(palette, objective, setting) * step**2, kind="stable"))
-    for stage in range(1, STAGES if steps else 0):
-        free = rank >= rank.size * stage / STAGES
-        stops = palette.stops(palette.nearest(setting.positions, setting.laid))
-        held = Settings(np.where(free, setting.positions, stops), setting.laid)
-        setting, _ = climb(palette, objective, held, steps, free)
-    rounded: Indices = palette.nearest(setting.positions, setting.laid)[0]
-    return rounded
+    costs = sensitivities(palette, objective, settings) * step**2 * luck
+    rank = np.argsort(np.argsort(-costs, kind="stable"))
+    for stage in range(1, _STAGES if steps else 0):
+        free = rank >= rank.shape[1] * stage / _STAGES
+        stops = palette.stops(palette.nearest(settings.positions, settings.laid))
+        held = Settings(np.where(free, settings.positions, stops), settings.laid)
+        settings, _ = climb(palette, objective, held, steps, free)
+    return palette.nearest(settings.positions, settings.laid)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bdris_circuit.arrays import Indices, Progress, Reals
+from bdris_circuit.arrays import Indices, Progress
 from bdris_circuit.circuit.circuit import Circuit
 from bdris_circuit.circuit.ideal import blank_board
 from bdris_circuit.fitting import windows
@@ -18,10 +18,10 @@ from bdris_circuit.fitting.trees import forest_of, spanning_links
 from bdris_circuit.topology import Topology
 
 _LINK_PRICE = 1e-3  # the share of the amplitude that one link for each port must add to be worth soldering
-_FULL_SOLVES = 20_000
-_WORK_PER_PORT, _MOST_WORK = 80_000, 4e7
-_PATIENCE = 4
-_HEATS = 2  # rounds in which all finalists take part
+_FULL_SOLVES = 20_000  # about as many as the full effort takes
+_WORK_PER_PORT, _MOST_WORK = 80_000, 4e7  # in the solvers' units
+_COARSE = 2e-3  # the amplitude lost to rounding
+_PATIENCE = 4  # rounds without gain; twice as many with lines, whose links move
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,14 @@ class Effort:
 
     starts: int
     finalists: int
+    """The starts that go on from the race to the rounds, where a third drops out each time."""
     trials: int
+    """In one round."""
     rounds: int
     steps: int
+    """Of the last climb."""
     sweeps: int
+    """Of swaps over all parts."""
 
     @classmethod
     def of(cls, power: Power, has_lines: bool) -> "Effort":
@@ -42,9 +46,9 @@ class Effort:
         share = min(1.0, work / (power.cost * _FULL_SOLVES))
         return cls(
             starts=int(np.clip(160 * share, 1, 48)),
-            finalists=3 if share > 0.4 else 1,
+            finalists=max(1, int(5 * share)),
             trials=max(4, round(24 * share**0.5)),
-            rounds=int((24 if has_lines else 12) * share**0.5) if share > 0.02 else 0,
+            rounds=int((24 if has_lines else 16) * share**0.5) if share > 0.02 else 0,
             steps=int(np.clip(50_000 * share, 20, 200)),
             sweeps=4 if share > 0.003 else 1,
         )
@@ -82,21 +86,21 @@ def search(
     for done in range(effort.rounds):
         progress(STAGE, len(entries) + done, total)
         leader = field[0].merit
-        running = len(field) if done < _HEATS else 1
-        field[:running] = [_escaped(one, graph, effort.trials, rng) for one in field[:running]]
+        field = [_escaped(one, graph, effort.trials, rng) for one in field]
         field.sort(key=lambda one: -one.merit)
-        idle = 0 if field[0].merit > leader + 3e-5 else idle + 1
+        field = field[: max(1, 2 * len(field) // 3)]
+        idle = 0 if field[0].merit > leader + 3e-5 or len(field) > 1 else idle + 1
         if idle >= _PATIENCE * (2 if field[0].palette.board.lines else 1):
             break
     progress(STAGE, total - 2, total)
     best = field[0]
-    setting, _ = climb(best.palette, best.power, best.setting, effort.steps, tolerance=1e-7)
+    setting, value = climb(best.palette, best.power, best.setting, effort.steps, tolerance=1e-7)
+    best = replace(best, setting=setting, merit=float(value[0] - _price(best.palette) * setting.laid.sum()))
     progress(STAGE, total - 1, total)
     if best.palette.is_ideal:
         circuit = best.palette.ideal_circuit(setting.positions[0], setting.laid[0])
     else:
-        picks = round_in_stages(best.palette, best.power, setting, effort.steps // 12)
-        circuit = best.palette.circuit(_swapped(best, picks, effort.sweeps)[0])
+        circuit = best.palette.circuit(_real_parts(best, effort, rng))
     progress(STAGE, total, total)
     return circuit
 
@@ -105,22 +109,30 @@ def _price(palette: Palette) -> float:
     return _LINK_PRICE / palette.ports
 
 
-def _swapped(candidate: Candidate, picks: Indices, sweeps: int) -> tuple[Indices, float]:
-    palette = candidate.palette
-    return swap_parts(
-        palette, candidate.power, picks, windows.branch_places(palette.topology), _price(palette), sweeps
-    )
+def _real_parts(best: Candidate, effort: Effort, rng: np.random.Generator) -> Indices:
+    """Round, and swap parts. Where a kit's coarse steps cost much, go on with rounds among real parts."""
+    palette, power, price = best.palette, best.power, _price(best.palette)
+    places = windows.branch_places(palette.topology)
+    picks = round_in_stages(palette, power, best.setting, effort.steps // 12)[0]
+    picks, merit = swap_parts(palette, power, picks, places, price, effort.sweeps)
+    for _ in range(effort.rounds if best.merit - merit > _COARSE else 0):
+        other = windows.improve_parts(palette, power, picks, effort.trials, price, rng)
+        other, reached = swap_parts(palette, power, other, places, price, 1)
+        if reached > merit:
+            picks, merit = other, reached
+    return picks
 
 
 def _race(palette: Palette, power: Power, starts: Settings, winners: int) -> list[Candidate]:
-    """Climb from all starts, dropping the worse ones as it goes (successive halving)."""
-    merits: Reals = np.zeros(0)
-    for steps, keep in ((20, max(winners, len(starts) // 3)), (40, winners)):
-        starts, values = climb(palette, power, starts, steps)
-        merits = values - _price(palette) * starts.laid.sum(axis=1)
-        order = np.argsort(-merits, kind="stable")[:keep]
-        starts, merits = starts[order], merits[order]
-    return [Candidate(palette, power, starts[at : at + 1], float(merit)) for at, merit in enumerate(merits)]
+    """Climb from starts in order of their phase. Neighbours end alike, so each run of them has one winner."""
+    price, groups = _price(palette), min(len(starts), max(winners, len(starts) // 3))
+    starts, values = climb(palette, power, starts, 20)
+    merits = values - price * starts.laid.sum(axis=1)
+    runs = np.array_split(np.arange(len(starts)), groups)
+    starts, values = climb(palette, power, starts[np.array([run[merits[run].argmax()] for run in runs])], 40)
+    merits = values - price * starts.laid.sum(axis=1)
+    order = np.argsort(-merits, kind="stable")[:winners]
+    return [Candidate(palette, power, starts[at : at + 1], float(merits[at])) for at in order]
 
 
 def _escaped(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -37,9 +38,8 @@ def solver_for(topology: Topology, load: Complexes | None = None) -> Solver:
         return _Forest(topology)
     if topology.group_sizes.max() <= _SMALL_GROUP:
         return _Groups(topology)
-    if topology.ports > 48 and topology.components < topology.ports**2 / 12:
-        return _Sparse(topology)
-    return _Dense(topology, np.eye(topology.ports, dtype=complex))
+    rivals: list[Solver] = [_Dense(topology, np.eye(topology.ports, dtype=complex)), _Sparse(topology)]
+    return min(rivals, key=lambda one: one.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,9 @@ class _Level:
     hangers: Indices
     """The link above each of `tops`."""
     parents: Indices
-    """The distinct places that the paths hang from, and where each one's run of `tops` begins."""
+    """The distinct places that the paths hang from."""
     runs: Indices
+    """For each of `parents`, where its run of `tops` begins."""
     path: Indices
     """For each place of the level, the index of its path in `tops`."""
     above: Indices
@@ -87,7 +88,7 @@ class _Forest:
         edges = np.searchsorted(depth[order], np.arange(depth.max() + 2))
         self._roots = slice(0, edges[1])
         self._levels = []
-        for first, last in zip(edges[1:-1], edges[2:], strict=True):
+        for first, last in pairwise(edges[1:]):
             members = order[first:last]
             heads = members[top[members] == members]
             heads = heads[np.argsort(place[parent[heads]], kind="stable")]
@@ -167,7 +168,8 @@ class _Groups:
         def solve(currents: Complexes) -> Complexes:
             padded = np.zeros((currents.shape[1], self._count, self._size, len(currents)), complex)
             padded[:, group, seat] = np.moveaxis(currents, 0, -1)
-            return np.moveaxis((inverse @ padded)[:, group, seat], -1, 0)
+            solved: Complexes = (inverse @ padded)[:, group, seat]
+            return np.moveaxis(solved, -1, 0)
 
         return solve, solve
 

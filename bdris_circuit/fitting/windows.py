@@ -1,7 +1,7 @@
 """Escapes from a local optimum, tried in every part of the surface at once.
 
-Every port is loaded by its antenna, so a change fades within a few ports. The ports are cut into windows, each
-trial disturbs all windows and climbs again, and each window then keeps the trial that served it best.
+Every port is loaded by its antenna, so a change fades within a few ports. The ports are cut into windows.
+Each trial disturbs all windows and climbs again, and each window then keeps the trial that served it best.
 """
 
 from enum import IntEnum
@@ -10,14 +10,15 @@ from functools import lru_cache
 import networkx as nx
 import numpy as np
 
-from bdris_circuit.arrays import Complexes, Flags, Indices
-from bdris_circuit.fitting.palette import Palette
+from bdris_circuit.arrays import Complexes, Flags, Indices, Reals
+from bdris_circuit.fitting.palette import Entries, Palette
 from bdris_circuit.fitting.power import Power
 from bdris_circuit.fitting.relaxation import Settings, climb
+from bdris_circuit.fitting.rounding import round_in_stages
 from bdris_circuit.fitting.starts import link_positions, with_shunts
 from bdris_circuit.topology import Topology
 
-_WIDTH = 12  # ports
+_WIDTH, _WIDTH_WITH_LINES = 12, 20  # ports
 _STEPS = 20
 _SPANS = (1, 1, 2, 2, 3, 5)  # ports that one kick hits
 
@@ -45,50 +46,79 @@ def branch_places(topology: Topology) -> Indices:
     else:
         order = np.fromiter(nx.dfs_preorder_nodes(topology.graph), np.intp, topology.ports) - 1
     place = np.argsort(order)
-    return np.r_[place, place[topology.links].max(axis=1)]
+    return np.concatenate([place, place[topology.links].max(axis=1)])
 
 
 def improve(
     palette: Palette, power: Power, best: Settings, trials: int, price: float, rng: np.random.Generator
 ) -> tuple[Settings, float]:
     """Return the outcome of one round from one setting, and its amplitude less the `price` of each link."""
+    entries = palette.relaxed(best.positions, best.laid)[:2]
+    window, held, tried = _trials(palette, power, best, entries, trials, rng)
+    saved = price * (best.laid.astype(float) - tried.laid)
+    sources = _grafts(palette, held, window, entries, palette.relaxed(tried.positions, tried.laid)[:2], saved)
+    pool = tried + best
+    grafts = Settings(
+        np.take_along_axis(pool.positions, sources, axis=0),
+        np.take_along_axis(pool.laid, sources[:, palette.ports :], axis=0),
+    )
+    grafts, values = climb(palette, power, grafts, _STEPS)
+    values = values - price * grafts.laid.sum(axis=1)
+    return grafts[np.argmax(values, keepdims=True)], float(values.max())
+
+
+def improve_parts(
+    palette: Palette, power: Power, picks: Indices, trials: int, price: float, rng: np.random.Generator
+) -> Indices:
+    """Return the most promising other picks from one round in which every trial ends in real parts."""
+    laid = palette.laid(picks[None]) | (not palette.board.lines)
+    entries = palette.exact(picks[None])
+    best = Settings(palette.stops(picks[None]), laid)
+    window, held, tried = _trials(palette, power, best, entries, trials, rng)
+    rounded = round_in_stages(palette, held, tried, _STEPS // 4, rng.lognormal(0, 1.5, tried.positions.shape))
+    saved = price * (palette.laid(picks).astype(float) - palette.laid(rounded))
+    sources = _grafts(palette, held, window, entries, palette.exact(rounded), saved)
+    grafts = np.take_along_axis(np.vstack([rounded, picks]), sources, axis=0)
+    merits = power.waves(*palette.exact(grafts))[0] - price * palette.laid(grafts).sum(axis=1)
+    other: Indices = grafts[np.argmax(merits - np.all(grafts == picks, axis=1))]
+    return other
+
+
+def _trials(
+    palette: Palette, power: Power, best: Settings, entries: Entries, trials: int, rng: np.random.Generator
+) -> tuple[Indices, Power, Settings]:
+    """Return each branch's window, the power with the beamformers held, and the trials after their climb."""
     ports = palette.ports
-    count = max(1, round(ports / _WIDTH))
+    count = max(1, round(ports / (_WIDTH_WITH_LINES if palette.board.lines else _WIDTH)))
     places = (branch_places(palette.topology) + rng.integers(ports)) % ports
     window = places * count // ports
     span = rng.choice(_SPANS, (trials, count))
     jitter = ports // count // (4 if count > 1 else 2)
-    first = (
-        (2 * np.arange(count) + 1) * ports // (2 * count)
-        - span // 2
-        + rng.integers(-jitter, jitter + 1, span.shape)
-    )
+    middle = (2 * np.arange(count) + 1) * ports // (2 * count)
+    first = middle - span // 2 + rng.integers(-jitter, jitter + 1, span.shape)
     hit = (places >= first[:, window]) & (places < (first + span)[:, window])
     kicks = rng.integers(len(_Kick), size=span.shape)[:, window]
+    held = power.pinned(*entries) if count > 1 else power
+    kicked = _kicked(palette, best, held.waves(*entries)[1], hit, kicks, rng)
+    return window, held, climb(palette, held, kicked, _STEPS)[0]
 
-    diagonal, off, _ = palette.relaxed(best.positions, best.laid)
-    held = power.pinned(diagonal, off) if count > 1 else power
-    _, forward, adjoint = held.waves(diagonal, off)
-    tried, values = climb(palette, held, _kicked(palette, best, forward, hit, kicks, rng), _STEPS)
-    saved = price * (best.laid.astype(float) - tried.laid)
-    grafts = tried[np.argsort(-values - saved.sum(axis=1), kind="stable")[: 1 if count > 1 else 4]]
-    if count > 1:
-        # The amplitude changes by exactly −adjointᵀ·ΔY·v, with v of the changed board: a sum over the ports.
-        new_diagonal, new_off, _ = palette.relaxed(tried.positions, tried.laid)
-        voltages = held.waves(new_diagonal, new_off)[1]
-        by_port = -(adjoint * palette.currents(new_diagonal - diagonal, new_off - off, voltages)).real
-        gains = np.array([np.bincount(window, row) for row in np.hstack([by_port, saved])])
-        winner, gain = gains.argmax(axis=0)[window], gains.max(axis=0)
-        # Windows do feel each other a little, so the surest grafts are also tried without the rest.
-        taken = gain[window] >= np.maximum(0, [0, *np.quantile(gain, [0.5, 0.8])])[:, None]
-        positions = np.take_along_axis(tried.positions, winner[None], axis=0)
-        laid = np.take_along_axis(tried.laid, winner[None, ports:], axis=0)
-        grafts += Settings(
-            np.where(taken, positions, best.positions), np.where(taken[:, ports:], laid, best.laid)
-        )
-    grafts, values = climb(palette, power, grafts, _STEPS)
-    values = values - price * grafts.laid.sum(axis=1)
-    return grafts[np.argmax(values, keepdims=True)], float(values.max())
+
+def _grafts(
+    palette: Palette, held: Power, window: Indices, old: Entries, new: Entries, saved: Reals
+) -> Indices:
+    """Return, for a few mixtures, the trial that each branch comes from. −1 is the old setting."""
+    values, voltages, _ = held.waves(*new)
+    ranked = np.argsort(-values - saved.sum(axis=1), kind="stable")
+    whole = np.repeat(ranked[:4, None], len(window), axis=1)
+    if not window.any():
+        return whole
+    # The amplitude changes by exactly −adjointᵀ·ΔY·v, with v of the changed board: a sum over the ports.
+    by_port = -(held.waves(*old)[2] * palette.currents(new[0] - old[0], new[1] - old[1], voltages)).real
+    gains = np.array([np.bincount(window, row) for row in np.hstack([by_port, saved])])
+    winner, gain = gains.argmax(axis=0), gains.max(axis=0)
+    # Windows do feel each other a little, so the surest grafts are also tried without the rest.
+    floors = np.maximum(0, [0, *np.quantile(gain, [0.5, 0.8])])
+    return np.vstack([whole[:1], np.where(gain >= floors[:, None], winner, -1)[:, window]])
 
 
 def _kicked(
