@@ -26,7 +26,7 @@ _SPACE_BEFORE_SIGN = re.compile(rf"(?<=[\d.]) ++(?=[+-]{UNSIGNED}[ij]\b)")
 _SURELY_PADDED = re.compile(rf" (?<=[\d.] ) *+(?:\+{UNSIGNED}[ij]|-{UNSIGNED}j)\b")
 _SPACE_BEFORE_UNIT = re.compile(r" (?<=[\d.] )(?=[ijI](?: |$))")
 _DETACHED_MINUS = re.compile(r"(?<![^ ])- (?=[\d.])")
-_LABEL_AND_NUMBER = re.compile(r"[^\W\d]+\d+ +[+-]?\d+")  # what a cut at the comma leaves of `P1 0,5`
+_LABEL_AND_NUMBER = re.compile(r"[^\W\d]+\d+(?: +[+-]?\d+)+")  # what a cut at the comma leaves of `P1 0,5`
 _PAIR = re.compile(r"\([^(),]++,[^(),]++\)|[^,]*+")
 
 

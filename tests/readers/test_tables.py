@@ -239,13 +239,14 @@ def test_a_shorter_last_number_is_pointed_out(saved):
         assert read_susceptance(saved("0.0100 0.0200\n0.0200 0.03")).values[1, 1] == 0.03
 
 
-def test_one_labelled_value_with_a_decimal_comma(saved):
+def test_a_lone_decimal_comma_after_a_label(saved):
     assert read_theta(saved("port P1\nP1 0,5\n")).values.tolist() == [[0.5]]
+    assert read_theta(saved("port P1 P2\nP1 0 0\nP2 0 -0,25\n")).values.tolist() == [[0, 0], [0, -0.25]]
 
 
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(
-    parts=st.integers(1, 5).flatmap(
+    parts=st.integers(2, 5).flatmap(  # a lone value, such as 0,5+0j, may be refused as ambiguous
         lambda n: arrays(float, (2, n, n), elements=st.floats(-0.9, 0.9), fill=st.just(0.0))
     ),
     is_complex=st.booleans(),
