@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from matplotlib.lines import Line2D
 
 from bdris_circuit import units
 from bdris_circuit.arrays import Complexes, Reals
-from bdris_circuit.bench.check import BoardCheck, wording
+from bdris_circuit.bench.check import BoardCheck, Reading, wording
 from bdris_circuit.exporters.figure import BLUE, GREEN, GREY, ORANGE, RED, figure, to_svg
 from bdris_circuit.exporters.report import render
 from bdris_circuit.exporters.schematic import each_sheet
@@ -37,11 +37,13 @@ def check_page(solution: Solution, result: BoardCheck) -> str:
 
 
 def _sheets(solution: Solution, marked: list[str]) -> list[str]:
-    """Return all sheets of a small schematic. Of a large one, only the first that show a suspect."""
-    if solution.topology.components <= 300:
-        return list(each_sheet(solution, marked))
-    drawn = each_sheet(solution, marked) if marked else ()
-    return list(islice((sheet for sheet in drawn if any(f">{name}<" in sheet for name in marked)), _SHEETS))
+    """Return the first sheets that show a suspect, or else the schematic if it is a single sheet."""
+    drawn = each_sheet(solution, marked)
+    first = list(islice(drawn, 2))
+    if len(first) == 1 or not marked:
+        return first if len(first) == 1 else []
+    showing = (sheet for sheet in chain(first, drawn) if any(f">{name}<" in sheet for name in marked))
+    return list(islice(showing, _SHEETS))
 
 
 def _deviations(result: BoardCheck) -> str:
@@ -52,14 +54,15 @@ def _deviations(result: BoardCheck) -> str:
         axes.axhspan(-result.percent, result.percent, color=GREEN, alpha=0.09, linewidth=0)
         axes.axhline(0, color=GREY, linewidth=0.6)
         sound = [
-            (index, part.deviation_percent)
+            (index, part.deviation_percent, _error_bar(part))
             for index, part in enumerate(parts)
             if part.status == "ok" and part.deviation_percent is not None
         ]
         if sound:
-            places, values = np.array(sound).T
-            axes.plot(
-                places, np.clip(values, -edge, edge), "o", color=BLUE, markersize=4 if len(parts) < 200 else 2
+            places, values, errors = np.array(sound).T
+            size = 4 if len(parts) < 200 else 2
+            axes.errorbar(
+                places, values.clip(-edge, edge), errors, fmt="o", color=BLUE, ms=size, elinewidth=0.8
             )
         named = {part.reference for part in result.suspects[:12]}
         for index, part in enumerate(parts):
@@ -81,6 +84,15 @@ def _deviations(result: BoardCheck) -> str:
         axes.set_xticks(range(0, len(parts), step), [part.reference for part in parts[::step]], rotation=90)
         axes.set(xlim=(-1, len(parts) + 0.5), ylim=(-1.15 * edge, 1.15 * edge), ylabel="Deviation (%)")
         return to_svg(drawn)
+
+
+def _error_bar(part: Reading) -> float:
+    """Return two standard deviations in percent. Those of a bias or a code do not belong on this scale."""
+    return (
+        200 * part.uncertainty / part.expected
+        if part.kind in ("C", "L") and part.uncertainty and part.expected
+        else 0
+    )
 
 
 def _overlays(solution: Solution, result: BoardCheck) -> str:

@@ -101,7 +101,7 @@ class Fit:
         residuals = estimate.residuals(self.traces) if residuals is None else residuals
         return float(np.sum(self.weights * np.abs(residuals) ** 2)) + self.prior.cost(estimate)
 
-    def solve(self, estimate: Estimate, steps: int = 40) -> tuple[Estimate, float]:
+    def solve(self, estimate: Estimate, steps: int = 30) -> tuple[Estimate, float]:
         """Return the nearest best estimate, and its cost."""
         parts = estimate.present & self.branches[:, None]
         residuals = estimate.residuals(self.traces)

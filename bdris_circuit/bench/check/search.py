@@ -1,8 +1,8 @@
 """The search for the board that explains the traces.
 
 A fit moves values only a little and cannot turn a capacitor into an inductor. So wherever the traces differ
-much, other parts are tried first; then all values are fitted; then the same is done for what remains, and each
-fault that was found is questioned again.
+much, other parts are tried first, and then all values are fitted. Further rounds do the same for what
+remains, and question each fault that was found.
 """
 
 from dataclasses import dataclass, field, replace
@@ -22,8 +22,9 @@ FIRST_ERROR = 5e-3
 _GROSS = 0.08  # an rms error in S that parts within their tolerance seldom cause
 _REGION = 8  # ports
 _FEWEST_LOOKS, _MOST_LOOKS = 12, 60  # at the substitutes of a region; one fault takes two or three
+_ROUNDS = 3
 _TRIALS = 5
-_FIRST_STEPS, _LOCAL_STEPS = 5, 15
+_FIRST_STEPS, _STEPS = 5, 15
 _SECOND_THOUGHTS = 2
 _TANGLED = 4  # wrong parts in one region, past which the cause is not the parts
 _ODD = 12.0  # the prior's cost of a part that is about 20 % off
@@ -40,49 +41,58 @@ class Search:
     stock: list[Part]
     progress: Progress
     _offered: dict[int, Substitutes] = field(default_factory=dict)
-    _looks: int = 0
+    _looks_left: int = 0
 
     def run(self, start: Estimate) -> tuple[Estimate, Fit]:
         """Return the best estimate found, and the fit with its final weights."""
-        traces, steps = self.fit.traces, 6
+        traces, steps = self.fit.traces, _ROUNDS + 3
         self.progress(_STAGE, 0, steps)
         estimate = aligned(start, traces, anew=True) if len(self.fit.feeds) else start
+        # With another board or a wrong calibration most traces differ, and the search would have no end.
+        differing = np.median(traces.rms(estimate.residuals(traces))[traces.rows == traces.columns]) > _GROSS
+        self._looks_left = (
+            _FEWEST_LOOKS if differing else min(_FEWEST_LOOKS + len(start.angles) // 4, _MOST_LOOKS)
+        )
         estimate = self._substituted(estimate, np.full(len(traces.rows), _GROSS))
         self.progress(_STAGE, 1, steps)
         estimate = self._solved(estimate)
-        for done in (2, 3, 4):
+        for done in range(2, 2 + _ROUNDS):
             self.progress(_STAGE, done, steps)
+            if self._is_foreign(estimate):
+                break
             levels = self._noise(estimate)
             self.fit = replace(self.fit, errors=np.minimum(levels, FIRST_ERROR))
-            estimate = self._solved(estimate)
-            points = traces.valid.sum(axis=0)
-            before, estimate = estimate, self._substituted(estimate, levels * (1.1 + 2 / np.sqrt(points)))
-            estimate = self._reconsidered(estimate)
-            if estimate is before or self.fit.cost(estimate) > self.fit.cost(before) * _WORTH_A_ROUND:
+            before = self._solved(estimate)
+            usual = levels * (1.1 + 2 / np.sqrt(traces.valid.sum(axis=0)))
+            estimate = self._reconsidered(self._substituted(before, usual))
+            if estimate is before:
                 break
-        self.progress(_STAGE, 5, steps)
-        estimate = self.fit.solve(estimate)[0] if estimate is not before else estimate
+            estimate, cost = self.fit.solve(estimate)
+            if cost > _WORTH_A_ROUND * self.fit.cost(before):
+                break
+        self.progress(_STAGE, steps - 1, steps)
         errors = noise.effective_errors(traces, estimate.residuals(traces), self._noise(estimate))
         self.fit = replace(self.fit, errors=errors)
-        estimate = self.fit.solve(estimate)[0]
+        if not self._is_foreign(estimate):
+            estimate = self.fit.solve(estimate)[0]
         self.progress(_STAGE, steps, steps)
         return estimate, self.fit
 
-    def _has_hope(self, estimate: Estimate) -> bool:
-        """Return whether to look further. With another board or a wrong calibration there is no end."""
-        branches = len(estimate.angles)
+    def _is_foreign(self, estimate: Estimate) -> bool:
+        """Return whether too many parts are off. One fault that is not yet found can bend a whole region."""
         odd = np.sum(self.fit.prior.costs(estimate) > _ODD)
-        return bool(
-            odd <= most_faults(branches) and self._looks < min(_FEWEST_LOOKS + branches // 4, _MOST_LOOKS)
-        )
+        return bool(odd > most_faults(len(estimate.angles)) + _REGION)
+
+    def _has_hope(self, estimate: Estimate) -> bool:
+        return self._looks_left > 0 and not self._is_foreign(estimate)
 
     def _noise(self, estimate: Estimate) -> Reals:
         return noise.noise_levels(self.fit.traces, estimate.residuals(self.fit.traces), self.fit.unknowns)
 
     def _solved(self, estimate: Estimate) -> Estimate:
         """Fit all values, and again if the better values put a delay in another half period."""
-        estimate, cost = self.fit.solve(estimate)
-        if len(self.fit.feeds):
+        estimate, cost = self.fit.solve(estimate, _STEPS)
+        if len(self.fit.feeds) and not self._is_foreign(estimate):
             other = aligned(estimate, self.fit.traces)
             if np.abs(other.delays - estimate.delays).max() * estimate.circuit.frequency > 0.1:
                 other, other_cost = self.fit.solve(other)
@@ -138,18 +148,18 @@ class Search:
             tried += [one for one in rankings[0] if one.is_plain][: 1 + len(odd)]
             starts += _exchanged(base, tried)
         best, least = _best_fit(local, starts)
-        return best if least < local.solve(estimate, _LOCAL_STEPS)[1] - 2 else None
+        return best if least < local.solve(estimate, _STEPS)[1] - 2 else None
 
     def _best_in(self, estimate: Estimate, local: Fit) -> Estimate | None:
         """Return the estimate with one part exchanged, if that beats a fit of the local values."""
         rankings = self._rankings(estimate, local, np.flatnonzero(local.branches).tolist())
         tried = [one for ranking in rankings for one in ranking[:_TRIALS]]
         best, least = _best_fit(local, _exchanged(estimate, tried))
-        plain, cost = local.solve(estimate, _LOCAL_STEPS)
+        plain, cost = local.solve(estimate, _STEPS)
         return best if cost - least > _CONVINCING + 0.1 * (cost - local.prior.cost(plain)) else None
 
     def _rankings(self, estimate: Estimate, local: Fit, branches: list[int]) -> list[list[Proposal]]:
-        self._looks += 1
+        self._looks_left -= 1
         for branch in set(branches) - set(self._offered):
             self._offered[branch] = Substitutes.of(local.prior.design, branch, self.stock)
         by_value, by_size = proposals(estimate, local.traces, {one: self._offered[one] for one in branches})
@@ -189,4 +199,4 @@ def _best_fit(local: Fit, starts: list[Estimate]) -> tuple[Estimate, float]:
     if len(local.feeds):
         starts = [aligned(start, local.traces) for start in starts]
     best, _ = min((local.solve(start, _FIRST_STEPS) for start in starts), key=lambda fitted: fitted[1])
-    return local.solve(best, _LOCAL_STEPS)
+    return local.solve(best, _STEPS)
