@@ -32,7 +32,7 @@ def fit_theta(
     """Return the circuit with the least max |S − Θ| found, and the one with each branch rounded.
 
     `diagonal` and `off` are the entries of Θ's B in siemens. If some of the kit's parts have exactly this B,
-    they are the answer, even where others would offset a little of their loss.
+    they are both answers, even where others would offset a little of their loss.
     """
     limits.FITTED_PORTS.check(board.topology.ports)
     limits.FITTED_BRANCHES.check(board.topology.components)
@@ -40,25 +40,28 @@ def fit_theta(
     rounded = palette.rounded(part_susceptances(board, diagonal, off))
     if choices is None and not any(line.loss for line in board.lines):
         return rounded, rounded
-    with threadpool_limits(1, "blas"):
-        own = None if choices is None else _own_parts(palette, diagonal, off)
-        found = _closest(palette, theta, diagonal, off, progress) if own is None else [palette.circuit(own)]
+    if choices is not None and (own := _own_parts(palette, diagonal, off)) is not None:
+        return palette.circuit(own), palette.circuit(own)
+    with threadpool_limits(1, "blas"):  # threads only slow matrices this small
+        found = _closest(palette, theta, diagonal, off, progress)
         return min(rounded, *found, key=lambda one: float(np.abs(one.s - theta).max())), rounded
 
 
 def _own_parts(palette: Palette, diagonal: Reals, off: Reals) -> Indices | None:
     """Return the picks that have this B, if there are any."""
-    board, entries = palette.board, np.r_[diagonal, off]
-    wanted = part_susceptances(board, diagonal, off)
-    picks = palette.nearest_to(wanted)
-    for _ in range(4):
-        own = np.hstack(palette.exact(picks[None]))[0].imag / board.z0
-        if np.allclose(own, entries, rtol=_SAME_ENTRY, atol=1e-6 / board.z0):
-            return picks
-        # Loss in a line shifts B a little, by about as much for these picks as for the right ones.
-        lossless = part_susceptances(board, own[: palette.ports], own[palette.ports :])
-        picks = palette.nearest_to(wanted + palette.susceptances(picks) - lossless)
-    return None
+    entries, ports = palette.board.z0 * np.r_[diagonal, off], palette.ports
+
+    def nearest(branch: int, column: int, wanted: float) -> int:
+        offered = palette.stamps(np.array([branch]), np.arange(palette.counts[branch]))[:, column].imag
+        return int(np.argmin(np.abs(offered - wanted)))
+
+    # A link alone sets its entry, and then each shunt is what the links leave of the diagonal.
+    picks = np.zeros(len(entries), np.intp)
+    picks[ports:] = [nearest(link, 1, entries[link]) for link in range(ports, len(entries))]
+    of_links = palette.exact(picks[None])[0][0] - palette.stamps(np.arange(ports), picks[:ports])[:, 0]
+    picks[:ports] = [nearest(port, 0, entries[port] - of_links[port].imag) for port in range(ports)]
+    own = np.hstack(palette.exact(picks[None]))[0].imag
+    return picks if np.allclose(own, entries, rtol=_SAME_ENTRY, atol=1e-6) else None
 
 
 def _closest(

@@ -208,11 +208,6 @@ class Palette:
         spans = zip(self._first_choice, self.counts, susceptances, strict=True)
         return np.array([np.argmin(np.abs(offered[first : first + count] - b)) for first, count, b in spans])
 
-    def susceptances(self, picks: Indices) -> Reals:
-        """Return the susceptance of each pick's cell, in siemens."""
-        susceptances: Reals = self._choices[self._first_choice + picks, 1].imag
-        return susceptances
-
     def circuit(self, picks: Indices) -> Circuit:
         """Return the board with these parts."""
         cells = [one.cells if one else (None,) for one in self.kinds]

@@ -1,0 +1,173 @@
+"""What real parts keep of the bound, and how long choosing them takes: `python -m benchmarks.real_parts`.
+
+Channels are the paper's fading with M = 2 and K = 0 dB, at 2.4 GHz. Times are CPU seconds. The run also
+writes docs/figures/real-parts.svg.
+"""
+
+import argparse
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bdris_circuit.circuit.ideal import blank_board
+from bdris_circuit.exporters.figure import BLUE, GREY, ORANGE, figure, to_svg
+from bdris_circuit.fitting.fit import fit_channel
+from bdris_circuit.fitting.palette import Palette
+from bdris_circuit.fitting.power import Power, Scene
+from bdris_circuit.fitting.relaxation import Settings, climb
+from bdris_circuit.geometry import Array, planar
+from bdris_circuit.parts.catalogue import catalogue
+from bdris_circuit.parts.line import microstrips
+from bdris_circuit.readers.kits import read_kit, read_substrate
+from bdris_circuit.scenario import random_channel
+from bdris_circuit.synthesis.waves import bound
+from bdris_circuit.topology import arrowhead, fully_connected, tridiagonal
+
+FREQUENCY, Z0 = 2.4e9, 50.0
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "real-parts.svg"
+KITS = ("smd", "varactor")
+DRAWS_BY_PORTS = {8: 20, 16: 20, 32: 20, 64: 20, 128: 8, 256: 8}
+COLUMNS = "Draws | Optimised | Diagonal | Rounded | Optimised / diagonal | Links fitted | Seconds"
+
+
+def choices(kit):
+    return catalogue(read_kit(kit), FREQUENCY, Z0)
+
+
+@cache
+def plain(shape, *size):
+    return blank_board(shape(*size), FREQUENCY, Z0)
+
+
+def grid(side, substrate):
+    array = Array(side, side)
+    topology = planar(array)
+    lines = microstrips(array.distances(topology, FREQUENCY), read_substrate(substrate), FREQUENCY)
+    return blank_board(topology, FREQUENCY, Z0, lines)
+
+
+@cache
+def measure(kit, board, seeds):
+    """Return the mean of the optimised, diagonal and rounded fractions, the links fitted and the seconds."""
+    rows, parts = [], choices(kit)
+    for seed in seeds:
+        channel = random_channel(board.topology.ports, seed=seed)
+        start = time.process_time()
+        fit = fit_channel(board, channel, parts)
+        seconds = time.process_time() - start
+        fractions = [one.gain(channel) / bound(channel) for one in (fit.circuit, fit.diagonal, fit.rounded)]
+        rows.append([*fractions, sum(branch.port_b > 0 for branch in fit.circuit.branches), seconds])
+    return np.mean(rows, axis=0)
+
+
+def table(title, first_column, rows):
+    print(f"\n### {title}\n\n| Kit | {first_column} | {COLUMNS} |\n|---|---|" + "---:|" * 7)
+    for kit, label, board, seeds in rows:
+        optimised, diagonal, rounded, links, seconds = measure(kit, board, seeds)
+        print(
+            f"| `{kit}` | {label} | {len(seeds)} | {optimised:.3f} | {diagonal:.3f} | {rounded:.3f} "
+            f"| {optimised / diagonal:.2f} | {links:.0f} of {len(board.topology.links):,} | {seconds:.2f} |",
+            flush=True,
+        )
+
+
+def step_seconds(topology, starts=16, steps=30):
+    """Return the time of one L-BFGS step of one start: two solves, the gradient and the update."""
+    palette = Palette.of(blank_board(topology, FREQUENCY, Z0), choices("smd"))
+    power = Power(Scene.of(random_channel(topology.ports)), topology)
+    positions = palette.positions(np.random.default_rng(0).uniform(-1, 1, (starts, topology.components)))
+    settings = Settings(positions, np.ones((starts, len(topology.links)), bool))
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        climb(palette, power, settings, steps, tolerance=-1)
+        times.append(time.process_time() - start)
+    return min(times) / (starts * steps)
+
+
+def steps_table():
+    print(
+        "\n### One step on a forest\n\n| Ports | Tridiagonal | Per port | Arrowhead | Per port |\n|"
+        + "---:|" * 5
+    )
+    for ports in (64, 128, 256, 512, 1024, 2048):
+        seconds = [step_seconds(shape(ports)) for shape in (tridiagonal, arrowhead)]
+        print(
+            f"| {ports:,} | "
+            + " | ".join(f"{1e6 * one:.0f} µs | {1e9 * one / ports:.0f} ns" for one in seconds)
+            + " |"
+        )
+
+
+def plot(seeds):
+    with figure(8, 3.3) as drawn:
+        panels = drawn.subplots(1, 2, sharey=True)
+        for panel, kit in zip(panels, KITS, strict=True):
+            means = [measure(kit, plain(tridiagonal, n), seeds(draws)) for n, draws in DRAWS_BY_PORTS.items()]
+            curves = (
+                ("Tridiagonal, optimised", BLUE, "o"),
+                ("Best diagonal", ORANGE, "s"),
+                ("Tridiagonal, rounded", GREY, "^"),
+            )
+            for column, (label, colour, marker) in enumerate(curves):
+                panel.plot(
+                    list(DRAWS_BY_PORTS),
+                    [row[column] for row in means],
+                    marker=marker,
+                    color=colour,
+                    label=label,
+                )
+            panel.set_xscale("log", base=2)
+            panel.set_xticks(list(DRAWS_BY_PORTS), map(str, DRAWS_BY_PORTS))
+            panel.set(title=f"Kit {kit}", xlabel="Ports N", ylim=(0, 1))
+            panel.grid()
+        panels[0].set_ylabel("Received power over the bound")
+        drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        FIGURE.parent.mkdir(exist_ok=True)
+        FIGURE.write_text(to_svg(drawn), encoding="utf-8")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first-seed", type=int, default=0, help="seed of each row's first draw")
+    first = parser.parse_args().first_seed
+
+    def seeds(draws):
+        return range(first, first + draws)
+
+    sizes = [(kit, *size) for kit in KITS for size in DRAWS_BY_PORTS.items()] + [
+        ("smd", 640, 2),
+        ("smd", 2048, 1),
+    ]
+    table(
+        "Tridiagonal",
+        "Ports",
+        [(kit, f"{n:,}", plain(tridiagonal, n), seeds(draws)) for kit, n, draws in sizes],
+    )
+    plot(seeds)
+    shapes = {
+        "Arrowhead": (plain(arrowhead, 64), 20),
+        "Forest of 8": (plain(tridiagonal, 64, 8), 20),
+        "Groups of 8": (plain(fully_connected, 64, 8), 8),
+        "Fully-connected": (plain(fully_connected, 64), 8),
+    }
+    table(
+        "Other graphs, 64 ports",
+        "Topology",
+        [("smd", name, board, seeds(n)) for name, (board, n) in shapes.items()],
+    )
+    boards = [
+        ("smd", f"{side}×{side}, `{substrate}`", grid(side, substrate), seeds(draws))
+        for side, draws in ((4, 20), (8, 10))
+        for substrate in ("ro4350b", "fr4")
+    ]
+    table("Planar trees of microstrip, half-wave grid", "Board", boards)
+    with threadpool_limits(1, "blas"):
+        steps_table()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+"""The choice among equally short trees."""
+
+import numpy as np
+import pytest
+
+from bdris_circuit.fitting.trees import candidate_trees
+from bdris_circuit.geometry import Array, planar
+from bdris_circuit.scenario import random_channel
+from bdris_circuit.synthesis.solve import flows
+from bdris_circuit.synthesis.waves import best_waves
+from bdris_circuit.topology import tridiagonal
+
+
+@pytest.mark.parametrize(("side", "group_size"), [(8, None), (8, 16), (50, None)])
+def test_candidates_span_the_same_groups_and_carry_less_power(side, group_size):
+    winding, channel = planar(Array(side, side), group_size), random_channel(side**2)
+    waves = best_waves(channel, winding.groups)
+    trees = candidate_trees(winding, channel)
+    for tree in trees:
+        assert tree.is_forest
+        assert set(tree.graph.edges) <= set(winding.choices.graph.edges)
+        np.testing.assert_array_equal(tree.groups, winding.groups)
+    carried = [np.abs(flows(waves.incident, waves.reflected, tree)).sum() for tree in trees]
+    assert trees[-1] == winding
+    assert min(carried) < 0.8 * carried[-1]
+
+
+def test_a_topology_without_choices_is_its_only_candidate():
+    assert candidate_trees(tridiagonal(4), random_channel(4)) == [tridiagonal(4)]
