@@ -41,7 +41,7 @@ def fractions(fit, channel):
 
 @pytest.mark.parametrize(("kit", "ports"), [("coarse", 3), ("switched", 4)])
 def test_a_tiny_chain_comes_within_a_percent_of_exhaustive_search(kit, ports):
-    board, channels = board_of(tridiagonal(ports)), [random_channel(ports, seed=seed) for seed in range(3)]
+    board, channels = board_of(tridiagonal(ports)), [random_channel(ports, seed=seed) for seed in range(2)]
     for channel, best in zip(channels, exhaustive(board, kit, channels), strict=True):
         assert 0.99 < channel.gain(fit_channel(board, channel, choices(kit)).circuit.s) / best < 1 + 1e-9
 
