@@ -49,7 +49,7 @@ def tunable_cells(kit: Kit, frequency: float, z0: float) -> tuple[list[Cell], li
 
     def inductors(key: str) -> tuple[list[Part | None], Complexes]:
         parts = _candidates(kit, key, frequency)
-        return parts, normalised([part and Cell.of(part) for part in parts])
+        return parts, normalised([Cell.of(part) if part else None for part in parts])
 
     sampled = [settings[index] for index in np.unique(np.linspace(0, len(settings) - 1, 256).astype(int))]
     arm = normalised([cell(main, None, None, shunt=False) for main in sampled])
