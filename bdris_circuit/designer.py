@@ -11,7 +11,7 @@ from bdris_circuit.channel import Channel
 from bdris_circuit.circuit.circuit import Circuit
 from bdris_circuit.circuit.ideal import (
     blank_board,
-    line_angles,
+    optimum_on,
     part_susceptances,
     susceptance_of,
     with_ideal_parts,
@@ -25,7 +25,7 @@ from bdris_circuit.solution import Solution
 from bdris_circuit.synthesis.branches import to_entries, to_matrix
 from bdris_circuit.synthesis.buildable import awkwardness
 from bdris_circuit.synthesis.matrices import to_theta
-from bdris_circuit.synthesis.optimum import check_problem, optimum
+from bdris_circuit.synthesis.optimum import check_problem
 from bdris_circuit.synthesis.waves import bound
 from bdris_circuit.topology import Topology
 
@@ -163,14 +163,7 @@ def _closed_form(channel: Channel, topology: Topology, setting: Setting, phase: 
         trees = candidate_trees(topology, channel)
     found = []
     for board in map(setting.board, trees):
-        best = optimum(
-            channel,
-            board.topology,
-            phase=phase,
-            z0=board.z0,
-            frequency=board.frequency,
-            angles=line_angles(board),
-        )
+        best = optimum_on(board, channel, phase)
         found.append((board, best, part_susceptances(board, best.diagonal, best.off)))
     board, best, parts = min(
         found, key=lambda one: (one[1].nudged, float(awkwardness(one[2], setting.frequency, setting.z0)))

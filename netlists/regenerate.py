@@ -17,7 +17,7 @@ DESIGNS = {
 def make(name: str) -> bd.Design:
     """Return the design with this name, for one draw of the paper's scenario."""
     topology, parts = DESIGNS[name]
-    return bd.Design.from_channel(bd.random_channel(topology.ports, seed=1), topology, parts=parts)
+    return bd.Design.from_channel(bd.random_channel(topology.ports, seed=3), topology, parts=parts)
 
 
 if __name__ == "__main__":

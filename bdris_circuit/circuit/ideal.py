@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from bdris_circuit.arrays import Reals
+from bdris_circuit.channel import Channel
 from bdris_circuit.circuit import nodal
 from bdris_circuit.circuit.circuit import Circuit
 from bdris_circuit.parts.cell import ideal_cell
 from bdris_circuit.parts.line import IMPEDANCE, Line
 from bdris_circuit.synthesis.branches import branch_susceptances, to_matrix
+from bdris_circuit.synthesis.optimum import Optimum, optimum
 from bdris_circuit.topology import Topology
 
 
@@ -23,6 +25,18 @@ def line_angles(board: Circuit) -> Reals | None:
     """Return the electrical length of each link's line in radians, or None on a board without lines."""
     return (
         2 * np.pi * board.frequency * np.array([line.delay for line in board.lines]) if board.lines else None
+    )
+
+
+def optimum_on(board: Circuit, channel: Channel, phase: float | None) -> Optimum:
+    """Return the ideal optimum on the board's graph, taking its lines as lossless."""
+    return optimum(
+        channel,
+        board.topology,
+        phase=phase,
+        z0=board.z0,
+        frequency=board.frequency,
+        angles=line_angles(board),
     )
 
 

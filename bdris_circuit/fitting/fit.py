@@ -10,7 +10,7 @@ from bdris_circuit import limits
 from bdris_circuit.arrays import Progress, Reals, silent
 from bdris_circuit.channel import Channel
 from bdris_circuit.circuit.circuit import Circuit
-from bdris_circuit.circuit.ideal import blank_board, line_angles, part_susceptances
+from bdris_circuit.circuit.ideal import blank_board, optimum_on, part_susceptances
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.fitting import starts
 from bdris_circuit.fitting.curve import reflection
@@ -24,7 +24,6 @@ from bdris_circuit.parts.admittance import to_ground
 from bdris_circuit.parts.catalogue import Catalogue, Choices
 from bdris_circuit.parts.cell import Cell
 from bdris_circuit.parts.kit import Kit
-from bdris_circuit.synthesis.optimum import Optimum, optimum
 from bdris_circuit.synthesis.waves import best_waves
 from bdris_circuit.topology import Topology, single_connected
 
@@ -146,25 +145,14 @@ def _own_palette(circuit: Circuit, kit: Kit) -> Palette:
     return Palette(circuit, choices, kind)
 
 
-def _optimum(board: Circuit, channel: Channel, phase: float | None) -> Optimum:
-    return optimum(
-        channel,
-        board.topology,
-        phase=phase,
-        z0=board.z0,
-        frequency=board.frequency,
-        angles=line_angles(board),
-    )
-
-
 def _rounded(palette: Palette, channel: Channel, phase: float | None) -> Circuit:
-    best = _optimum(palette.board, channel, phase)
+    best = optimum_on(palette.board, channel, phase)
     return palette.rounded(part_susceptances(palette.board, best.diagonal, best.off))
 
 
 def _beams_at(board: Circuit, channel: Channel, scene: Scene, phase: float) -> Beams | None:
     """Return the beamformers that see the ideal optimum at this phase as real, if the phase is free."""
-    best = _optimum(board, channel, phase)
+    best = optimum_on(board, channel, phase)
     if best.phase is None:
         return None
     return Power(scene, board.topology).beams(

@@ -25,7 +25,6 @@ from bdris_circuit.parts.kit import Kit
 from bdris_circuit.readers.measurements import Measurement
 from bdris_circuit.solution import Solution
 
-CHECKED_VALUES = limits.Limit(6_500, "part values and delays in one check")
 _MOST_POINTS = 41
 _VALUES_AT_ONCE = 5e6  # ports² or branches², times points
 _COMPLETIONS = 3  # each cuts the error of a one-path file's stand-in by the mismatch of the impedances
@@ -48,9 +47,9 @@ def check_board(
     if not measurements:
         raise BdrisError("there are no measurements to check")
     limits.DENSE_PORTS.check(solution.ports)
-    CHECKED_VALUES.check(solution.topology.components)
+    limits.CHECKED_VALUES.check(solution.topology.components)
     design = Estimate.of(solution.circuit)
-    CHECKED_VALUES.check(design.present.sum() + fit_delays * solution.ports)
+    limits.CHECKED_VALUES.check(design.present.sum() + fit_delays * solution.ports)
 
     task = _Task(solution, design, measurements, float(percent), fit_delays, progress)
     found = task.fitted(np.zeros(len(measurements), bool))
