@@ -109,7 +109,7 @@ class Topology:
 
     @cached_property
     def pattern(self) -> tuple[Indices, Indices, Indices]:
-        """A symmetric matrix on this graph in compressed rows: row starts, columns, and each entry's branch."""
+        """A symmetric matrix on this graph in compressed rows: starts, columns and each entry's branch."""
         ports, (a, b) = np.arange(self.ports), self.links.T
         rows, columns = np.concatenate([ports, a, b]), np.concatenate([ports, b, a])
         order = np.argsort(rows * self.ports + columns)

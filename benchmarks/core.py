@@ -16,9 +16,8 @@ bd.Design.from_channel(bd.random_channel(256)).network(np.linspace(2.2e9, 2.6e9,
 
 
 def row(task: str, peer: str, ours: float, theirs: float, difference: float) -> None:
-    print(
-        f"| {task} | {1e3 * ours:.3g} ms | {peer} | {1e3 * theirs:,.0f} ms | {theirs / ours:,.0f}× | {difference:.0e} |"
-    )
+    times = f"{1e3 * ours:.3g} ms | {peer} | {1e3 * theirs:,.0f} ms"
+    print(f"| {task} | {times} | {theirs / ours:,.0f}× | {difference:.0e} |")
 
 
 def synthesis() -> None:
@@ -65,6 +64,4 @@ if __name__ == "__main__":
     print("| Task | Ours | Peer | Peer's time | Ratio | Difference |\n|---|---|---|---|---|---|")
     synthesis()
     sweeps()
-    print(
-        f"\n`Design.network` at 256 ports and 201 points: {seconds:.1f} s and {megabytes:.0f} MB for the process"
-    )
+    print(f"\n`Design.network` at 256 ports and 201 points: {seconds:.1f} s and {megabytes:.0f} MB in all")

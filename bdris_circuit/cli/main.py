@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 import warnings
 from typing import Annotated, NoReturn
@@ -45,6 +46,7 @@ def _bdris(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit: 0 done, 1 a check failed, 2 bad input, 130 interrupted."""
     gc.set_threshold(100_000)  # a design is many small objects and no cycles, so frequent sweeps find nothing
+    os.environ["MPLBACKEND"] = "svg"  # or importing schemdraw has Matplotlib search for a window toolkit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no Θ
