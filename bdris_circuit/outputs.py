@@ -1,5 +1,6 @@
 """The files of a design: which there are, which suit its size, and which an earlier design left behind."""
 
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -138,7 +139,7 @@ def _files(output: str, solution: Solution, drawings: dict[str, str]) -> dict[st
 def _stale(folder: Path, design: str, files: dict[str, Content]) -> list[str]:
     """Return the files that another design wrote here. A user's own file lacks our signature or header."""
     try:
-        if (folder / DESIGN_FILE).read_bytes() == design.encode():
+        if _holds(folder / DESIGN_FILE, design):
             return []
         others = sorted(path for path in folder.iterdir() if path.name not in files and path.is_file())
     except OSError:
@@ -147,6 +148,16 @@ def _stale(folder: Path, design: str, files: dict[str, Content]) -> list[str]:
     if (folder / RESULT_FILE).is_file() and _is_ours(folder / "testbench.cir"):
         stale.append(RESULT_FILE)
     return stale
+
+
+def _holds(path: Path, design: str) -> bool:
+    """Whether the file is this design, perhaps with the line ends or indentation of an editor."""
+    with path.open("rb") as file:
+        earlier = file.read(limits.FILE_BYTES.most)
+    try:
+        return earlier == design.encode() or bool(json.loads(earlier) == json.loads(design))
+    except (ValueError, RecursionError):
+        return False
 
 
 def _is_ours(path: Path) -> bool:

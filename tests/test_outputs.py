@@ -81,6 +81,8 @@ def test_a_smaller_design_leaves_nothing_stale_and_keeps_the_users_files(tmp_pat
     saved = design("smd").save(tmp_path, "schematic")
     assert {path.name for path in tmp_path.iterdir()} == {"design.json", "schematic.svg", "graph.svg", *mine}
     assert tmp_path / "network.s200p" in saved.removed
+    stored = tmp_path / "design.json"
+    stored.write_bytes(stored.read_bytes().replace(b"\n", b"\r\n"))
     assert not design("smd").save(tmp_path, "parts").removed
 
 

@@ -7,7 +7,7 @@ import typer
 
 from bdris_circuit.cli import options as o
 from bdris_circuit.cli.console import Json, print_json, print_rows, progress
-from bdris_circuit.errors import located
+from bdris_circuit.errors import BdrisError, located
 
 if TYPE_CHECKING:
     from bdris_circuit.design import Design
@@ -144,7 +144,10 @@ def export(
 ) -> None:
     """Write a design's files again from its design.json."""
     from bdris_circuit.design import Design
+    from bdris_circuit.outputs import DESIGN_FILE
 
+    if output is None and folder.is_file() and folder.name != DESIGN_FILE:
+        raise BdrisError(f"{folder}: give -o DIR, or this would replace any {DESIGN_FILE} beside it")
     _finish(Design.load(folder), output or o.home(folder), outputs, json)
 
 

@@ -178,6 +178,16 @@ def test_bad_input_gets_one_message_and_leaves_earlier_output_whole(bdris, line,
     assert contents("out") == before
 
 
+def test_exporting_a_renamed_design_does_not_replace_its_neighbour(bdris):
+    design("tree").save("out", "parts")
+    Path("out/design.json").rename("out/old.json")
+    design("smd").save("out", "parts")
+    before = contents("out")
+    assert bdris("export out/old.json").status == 2
+    assert bdris("export out/old.json --outputs parts -o other").status == 0
+    assert contents("out") == before
+
+
 def test_a_large_design_names_what_it_leaves_out(bdris):
     result = bdris("design --ports 3000 -o out --json").json
     assert result["files"] == ["design.json", "parts.csv", "bom.csv"]
