@@ -14,6 +14,7 @@ from bdris_circuit.bench.simulate import Simulation, checked_netlist, simulate
 from bdris_circuit.bench.tolerance import Tolerance, tolerance
 from bdris_circuit.channel import Channel
 from bdris_circuit.errors import BdrisError, located
+from bdris_circuit.exporters.tables import PARTS_COLUMNS, parts_rows
 from bdris_circuit.geometry import Array
 from bdris_circuit.outputs import DESIGN_FILE, Saved, save
 from bdris_circuit.readers.kits import read_kit, read_substrate
@@ -184,6 +185,14 @@ class Design(Solution):
 
         measured = read_measurements(measurements, self.ports)
         return check_board(self, measured, percent=percent, fit_delays=fit_delays, progress=progress)
+
+    def parts_list(self) -> list[dict[str, Any]]:
+        """Return the rows of parts.csv, which `pandas.DataFrame` takes as they are.
+
+        >>> [row["label"] for row in Design.from_susceptance([[0.02]]).parts_list()]
+        ['1.326 pF']
+        """
+        return [dict(zip(PARTS_COLUMNS, row, strict=True)) for row in parts_rows(self)]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures that `--json` prints."""

@@ -118,7 +118,7 @@ def _files(output: str, solution: Solution, drawings: dict[str, str]) -> dict[st
             return {f"network.s{solution.ports}p": touchstone(solution.circuit, solution.frequencies)}
         case "parts":
             bias = {"bias.csv": tables.bias_csv(solution)} if kit and kit.is_tunable else {}
-            return {"parts.csv": tables.parts_csv(solution), **bias}
+            return {"parts.csv": tables.to_csv(tables.PARTS_COLUMNS, tables.parts_rows(solution)), **bias}
         case "bom":
             return {"bom.csv": tables.to_csv(tables.BOM_COLUMNS, tables.bom_rows(solution))}
         case "schematic":

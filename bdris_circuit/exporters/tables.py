@@ -2,7 +2,7 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from io import StringIO
 
 from bdris_circuit import summary, units
@@ -30,21 +30,17 @@ def to_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def parts_csv(solution: Solution) -> str:
-    """Return one row for the main part of each branch."""
+def parts_rows(solution: Solution) -> Iterator[tuple[object, ...]]:
+    """Yield one row for the main part of each branch."""
     awkward = {branch.number for branch in summary.unbuyable(solution)}
-
-    def rows() -> Iterable[Sequence[object]]:
-        for branch in solution.circuit.branches:
-            part, line = branch.cell.main, branch.line
-            value = part.code if part.kind == "switched" else part.value
-            yield (
-                *(branch.reference, part.kind, branch.port_a, branch.port_b, value, _ascii(part.label)),
-                *("no" if branch.number in awkward else "yes", part.mpn, part.fit_error),
-                *((line.length, line.width) if line else (None, None)),
-            )
-
-    return to_csv(PARTS_COLUMNS, rows())
+    for branch in solution.circuit.branches:
+        part, line = branch.cell.main, branch.line
+        value = part.code if part.kind == "switched" else part.value
+        yield (
+            *(branch.reference, part.kind, branch.port_a, branch.port_b, value, _ascii(part.label)),
+            *("no" if branch.number in awkward else "yes", part.mpn, part.fit_error),
+            *((line.length, line.width) if line else (None, None)),
+        )
 
 
 def bom_rows(solution: Solution) -> list[tuple[str, ...]]:
