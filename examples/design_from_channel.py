@@ -9,5 +9,5 @@ design = bd.Design.from_channel(channel, bd.tridiagonal(channel.ports), frequenc
 print(design)
 
 network = design.network([2.3e9, 2.4e9, 2.5e9])
-print("|S21| in dB at 2.3, 2.4 and 2.5 GHz:", network.s_db[:, 1, 0].round(1))
+print("|S11| in dB at 2.3, 2.4 and 2.5 GHz:", network.s11.s_db.ravel().round(2))
 print("Wrote", *design.save("out").files)

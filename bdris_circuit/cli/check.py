@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bdris_circuit.cli.console import Json, print_json, print_rows, progress
+from bdris_circuit.cli.options import Folder, home
 from bdris_circuit.errors import BdrisError, warn
 from bdris_circuit.exporters.escape import one_line
 from bdris_circuit.exporters.folder import check_folder, write_files
@@ -17,7 +18,7 @@ _MAPPED = re.compile(r"(.+)=\s*(\d{1,6}(?:\s*[, ]\s*\d{1,6})*)\s*", re.DOTALL)
 
 
 def check(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `design` wrote.")],
+    folder: Folder,
     files: Annotated[
         list[Path] | None,
         typer.Argument(
@@ -60,8 +61,7 @@ def check(
 
     page = None
     try:
-        target = output or (folder.parent if folder.is_file() else folder)
-        (page,) = write_files(target, {PAGE: check_page(design, result)})
+        (page,) = write_files(output or home(folder), {PAGE: check_page(design, result)})
     except BdrisError as error:
         warn(f"{error}. The verdict stands without {PAGE}; choose another folder for it with -o")
 
