@@ -65,8 +65,7 @@ class Setting:
 
     def choices(self, board: Circuit) -> Catalogue | None:
         """Return what the optimiser chooses from, if the board is small enough for it."""
-        limits.FITTED_PORTS.check(board.topology.ports)
-        limits.FITTED_BRANCHES.check(board.topology.components)
+        limits.check_fitted(board.topology.ports, board.topology.components)
         return None if self.kit is None else catalogue(self.kit, self.frequency, self.z0)
 
     def solution(self, circuit: Circuit, susceptance: sparse.csr_array) -> Solution:

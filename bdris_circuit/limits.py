@@ -44,3 +44,9 @@ VARIABLES = Limit(20_000, "variables in a file")
 SETTINGS_CHARACTERS = Limit(2_000_000, "characters in a TOML file")
 TABLE_CHARACTERS = Limit(250_000_000, "characters in a text table")
 GRAPH_CHARACTERS = Limit(50_000_000, "characters in a graph file")
+
+
+def check_fitted(ports: int, branches: int) -> None:
+    """Refuse a board that is too large for the optimiser."""
+    FITTED_PORTS.check(ports)
+    FITTED_BRANCHES.check(branches)

@@ -11,7 +11,7 @@ from bdris_circuit.arrays import Progress
 from bdris_circuit.bench.plan import measurement_plan
 from bdris_circuit.errors import BdrisError, located
 from bdris_circuit.exporters import tables
-from bdris_circuit.exporters.folder import SIGNATURE, Content, write_files
+from bdris_circuit.exporters.folder import Content, head_of, is_signed, write_files
 from bdris_circuit.exporters.netlist import subcircuit
 from bdris_circuit.exporters.testbench import RESULT_FILE, testbench
 from bdris_circuit.exporters.touchstone import touchstone
@@ -139,15 +139,16 @@ def _files(output: str, solution: Solution, drawings: dict[str, str]) -> dict[st
 def _stale(folder: Path, design: str, files: dict[str, Content]) -> list[str]:
     """Return the files that another design wrote here. A user's own file lacks our signature or header."""
     try:
-        if _holds(folder / DESIGN_FILE, design):
-            return []
-        others = sorted(path for path in folder.iterdir() if path.name not in files and path.is_file())
+        stale = sorted(
+            path.name
+            for path in folder.iterdir()
+            if path.name not in files and path.is_file() and _is_ours(path)
+        )
+        if (folder / RESULT_FILE).is_file() and is_signed(folder / "testbench.cir"):
+            stale.append(RESULT_FILE)
+        return stale if stale and not _holds(folder / DESIGN_FILE, design) else []
     except OSError:
         return []
-    stale = [path.name for path in others if _is_ours(path)]
-    if (folder / RESULT_FILE).is_file() and _is_ours(folder / "testbench.cir"):
-        stale.append(RESULT_FILE)
-    return stale
 
 
 def _holds(path: Path, design: str) -> bool:
@@ -161,13 +162,6 @@ def _holds(path: Path, design: str) -> bool:
 
 
 def _is_ours(path: Path) -> bool:
-    if path.name not in _HEADERS and not _SIGNED.fullmatch(path.name):
-        return False
-    try:
-        with path.open("rb") as file:
-            head = file.read(1200)
-    except OSError:
-        return False
     if path.name in _HEADERS:
-        return head.startswith(f"{','.join(_HEADERS[path.name])}\n".encode())
-    return SIGNATURE.encode() in head
+        return head_of(path).startswith(f"{','.join(_HEADERS[path.name])}\n".encode())
+    return bool(_SIGNED.fullmatch(path.name)) and is_signed(path)

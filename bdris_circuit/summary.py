@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,7 @@ def remarks(solution: Solution) -> list[str]:
     """Return what an engineer should know before ordering parts."""
     result = list(solution.notes)
     if awkward := unbuyable(solution):
-        worst = _listed(awkward, lambda branch: f"{branch.reference} = {branch.cell.main.label}", 6)
+        worst = listed(awkward, spell=lambda branch: f"{branch.reference} = {branch.cell.main.label}")
         spans = [
             f"{show(low, UNITS[kind], 2)} to {show(high, UNITS[kind], 2)}"
             for kind, (low, high) in buildable.ranges(solution.frequency).items()
@@ -141,7 +141,7 @@ def remarks(solution: Solution) -> list[str]:
             )
     longer = [branch for branch in solution.circuit.branches if branch.line and branch.line.added]
     if longer:
-        names = _listed(longer, lambda branch: branch.line_reference, 6)
+        names = listed(longer, spell=lambda branch: branch.line_reference)
         most = max(branch.line.added for branch in longer if branch.line)
         result.append(
             f"{_count(len(longer), 'line')} ({names}) lay near an odd quarter wave, where a series "
@@ -208,10 +208,10 @@ def _power(solution: Solution) -> list[tuple[str, str]]:
     if solution.phase is not None:
         result.append(("Phase", f"{math.degrees(solution.phase):.6g}°, common to the reflected wave"))
     if len(solution.precoder) > 1:
-        result.append(("Precoder", _listed(solution.precoder.tolist(), _polar)))
+        result.append(("Precoder", listed(solution.precoder.tolist(), 16, _polar)))
     if len(channel.h_ri) > 1:
-        result.append(("Combiner", _listed(solution.combiner.tolist(), _polar)))
-        result.append(("Each user", _listed(solution.user_gains.tolist(), _decibels)))
+        result.append(("Combiner", listed(solution.combiner.tolist(), 16, _polar)))
+        result.append(("Each user", listed(solution.user_gains.tolist(), 16, _decibels)))
     return result
 
 
@@ -223,10 +223,10 @@ def _polar(weight: complex) -> str:
     return f"{abs(weight):.3f}∠{round(math.degrees(np.angle(weight)), 1) + 0:.1f}°"
 
 
-def _listed(items: list[Any], spell: Callable[[Any], str], most: int = 16) -> str:
-    return ", ".join(map(spell, items[:most])) + (
-        f" and {len(items) - most:,} more" if len(items) > most else ""
-    )
+def listed(items: Sequence[Any], most: int = 6, spell: Callable[[Any], str] = str) -> str:
+    """Return the first few items, and the count of the rest."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(spell, items[:most])) + rest
 
 
 def _decibels(gain: float) -> str:

@@ -23,6 +23,11 @@ if TYPE_CHECKING:
     from skrf.network import Network
 
 
+def place_of(port_a: int, port_b: int) -> str:
+    """Return where the branch between two ports is, in words. Port 0 is ground."""
+    return f"link {port_a}–{port_b}" if port_b else f"shunt of port {port_a}"
+
+
 class Branch(NamedTuple):
     """A branch that is not open. Ports count from 1, and `port_b` of a shunt is 0."""
 
@@ -47,7 +52,7 @@ class Branch(NamedTuple):
     @property
     def place(self) -> str:
         """Where the branch is, in words."""
-        return f"link {self.port_a}–{self.port_b}" if self.port_b else f"shunt of port {self.port_a}"
+        return place_of(self.port_a, self.port_b)
 
 
 class Placed(NamedTuple):

@@ -60,6 +60,20 @@ def check_folder(folder: str | os.PathLike[str]) -> None:
         raise BdrisError(f"{folder}: cannot write there, because {nearest.name} is not a folder")
 
 
+def head_of(path: Path) -> bytes:
+    """Return the start of a file, where its signature or header stands, or nothing if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(1_000)
+    except OSError:
+        return b""
+
+
+def is_signed(path: Path) -> bool:
+    """Return whether an earlier run wrote this file."""
+    return path.is_file() and SIGNATURE.encode() in head_of(path)
+
+
 def _write(path: Path, content: Content) -> None:
     with path.open("wb") as file:
         for piece in [content] if isinstance(content, str | bytes) else content:

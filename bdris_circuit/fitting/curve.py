@@ -11,15 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_circuit.arrays import Complexes, Indices, Reals
+from bdris_circuit.parts.admittance import reflection
 
 POINTS = 4096
 _TURN = 0.08  # the length over which the curve slows down before an end
 _BLUR = 0.015  # the length over which the loss is smoothed; it has a corner at the open circuit
-
-
-def reflection(admittance: Complexes) -> Complexes:
-    """Return Γ of an admittance times Z0. The map is its own inverse."""
-    return (1 - admittance) / (1 + admittance)
 
 
 @dataclass(frozen=True, eq=False)

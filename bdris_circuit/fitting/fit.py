@@ -13,17 +13,17 @@ from bdris_circuit.circuit.circuit import Circuit
 from bdris_circuit.circuit.ideal import blank_board, optimum_on, part_susceptances
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.fitting import starts
-from bdris_circuit.fitting.curve import reflection
 from bdris_circuit.fitting.diagonal import best_reflections
 from bdris_circuit.fitting.palette import Palette
 from bdris_circuit.fitting.power import Beams, Power, Scene
 from bdris_circuit.fitting.search import Effort, search
 from bdris_circuit.fitting.trees import candidate_trees, forest_of
 from bdris_circuit.parts import stock
-from bdris_circuit.parts.admittance import to_ground
+from bdris_circuit.parts.admittance import reflection, to_ground
 from bdris_circuit.parts.catalogue import Catalogue, Choices
 from bdris_circuit.parts.cell import Cell
 from bdris_circuit.parts.kit import Kit
+from bdris_circuit.synthesis.optimum import check_problem
 from bdris_circuit.synthesis.waves import best_waves
 from bdris_circuit.topology import Topology, single_connected
 
@@ -119,12 +119,8 @@ def retune(circuit: Circuit, kit: Kit, channel: Channel, *, progress: Progress =
 
 
 def _check(board: Circuit, channel: Channel) -> None:
-    if channel.ports != board.topology.ports:
-        raise BdrisError(
-            f"the channel has {channel.ports} ports, but the topology has {board.topology.ports}"
-        )
-    limits.FITTED_PORTS.check(board.topology.ports)
-    limits.FITTED_BRANCHES.check(board.topology.components)
+    check_problem(channel, board.topology, None)
+    limits.check_fitted(board.topology.ports, board.topology.components)
 
 
 def _own_palette(circuit: Circuit, kit: Kit) -> Palette:

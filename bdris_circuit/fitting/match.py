@@ -34,11 +34,10 @@ def fit_theta(
     `diagonal` and `off` are the entries of Θ's B in siemens. If some of the kit's parts have exactly this B,
     they are both answers, even where others would offset a little of their loss.
     """
-    limits.FITTED_PORTS.check(board.topology.ports)
-    limits.FITTED_BRANCHES.check(board.topology.components)
+    limits.check_fitted(board.topology.ports, board.topology.components)
     palette = Palette.of(board, choices)
     rounded = palette.rounded(part_susceptances(board, diagonal, off))
-    if choices is None and not any(line.loss for line in board.lines):
+    if choices is None and not board.has_lossy_lines:
         return rounded, rounded
     if choices is not None and (own := _own_parts(palette, diagonal, off)) is not None:
         return palette.circuit(own), palette.circuit(own)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdris_circuit.arrays import Complexes, Reals
-from bdris_circuit.channel import Channel
+from bdris_circuit.channel import Channel, Terminations
 from bdris_circuit.fitting.solvers import Solver, solver_for
 from bdris_circuit.topology import Topology
 
@@ -17,13 +17,9 @@ _STRONGEST_DIRECT = 1e6  # times the surface; a stronger one gives the same part
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Scene(Terminations):
     """A channel scaled to about unit gain: end to end, it is `offset + left (Z0·Y + load)⁻¹ right`."""
 
-    offset: Complexes
-    left: Complexes
-    right: Complexes
-    load: Complexes | None
     is_pinned: bool = False
     """Whether only the real part of the one end-to-end amplitude counts, which holds its phase near 0."""
 

@@ -51,7 +51,7 @@ def spanning_links(graph: Topology, merit: Reals) -> Indices:
 
 def forest_of(graph: Topology, links: Indices) -> Topology:
     """Return the topology that has only these of a graph's links."""
-    return Topology.from_links(graph.ports, (graph.links[links] + 1).tolist())
+    return Topology.from_links(graph.ports, graph.links[links] + 1)
 
 
 def _cheapest_flow(incidence: sparse.csc_array, surplus: Reals, costs: Reals, spill: float) -> Reals:

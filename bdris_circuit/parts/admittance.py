@@ -62,6 +62,11 @@ def to_ground(branches: Complexes) -> Complexes:
     return branches[..., 0] + branches[..., 1]
 
 
+def reflection(admittance: Complexes) -> Complexes:
+    """Return Γ of an admittance times Z0. The map is its own inverse."""
+    return (1 - admittance) / (1 + admittance)
+
+
 def _join(mesh: dict[frozenset[str], Complexes], a: str, b: str, admittance: Complexes) -> None:
     ends = frozenset((a, b))
     mesh[ends] = mesh[ends] + admittance if ends in mesh else admittance

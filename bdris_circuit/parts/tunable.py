@@ -14,7 +14,7 @@ from bdris_circuit import units
 from bdris_circuit.arrays import Complexes, Reals
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.parts import stock
-from bdris_circuit.parts.admittance import CellArray, to_ground
+from bdris_circuit.parts.admittance import CellArray, reflection, to_ground
 from bdris_circuit.parts.cell import BIAS, Cell, Mount, Part
 from bdris_circuit.parts.kit import CellInductors, Kit
 
@@ -69,9 +69,8 @@ def phase_reach(admittances: Complexes) -> Reals:
 
     It is 1 for a lossless shunt that reaches every phase, and 0 for one that cannot be changed.
     """
-    reflection = (1 - admittances) / (1 + admittances)
     turns = np.exp(2j * np.pi * np.arange(24) / 24)
-    reach: Reals = (reflection[..., None] * turns).real.max(axis=-2).mean(axis=-1)
+    reach: Reals = (reflection(admittances)[..., None] * turns).real.max(axis=-2).mean(axis=-1)
     return reach
 
 

@@ -1,7 +1,7 @@
 """A study from its settings to its files."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from numbers import Integral
 from os import PathLike
@@ -10,7 +10,7 @@ from pathlib import Path
 from bdris_circuit import units
 from bdris_circuit.arrays import Progress, silent
 from bdris_circuit.errors import BdrisError
-from bdris_circuit.exporters.folder import SIGNATURE, check_folder, write_files
+from bdris_circuit.exporters.folder import check_folder, is_signed, write_files
 from bdris_circuit.parts.catalogue import catalogue
 from bdris_circuit.parts.kit import Kit
 from bdris_circuit.readers.kits import read_kit
@@ -108,12 +108,7 @@ def _write(folder: Path, plan: Plan, rows: tuple[Row, ...]) -> list[Path]:
     from bdris_circuit.study.figures import NAMES, figures_of  # Matplotlib is slow to import
 
     files = {"study.csv": to_csv(rows)} | figures_of(plan, rows)
-    stale = [name for name in _signed_figures(folder) if NAMES.fullmatch(name) and name not in files]
-    return write_files(folder, files, stale)
-
-
-def _signed_figures(folder: Path) -> Iterator[str]:
-    for path in filter(Path.is_file, sorted(folder.glob("study-*.svg"))):
-        with suppress(OSError), path.open("rb") as file:
-            if SIGNATURE.encode() in file.read(1_000):
-                yield path.name
+    drawn = (path for path in sorted(folder.glob("study-*.svg")) if NAMES.fullmatch(path.name))
+    return write_files(
+        folder, files, [path.name for path in drawn if path.name not in files and is_signed(path)]
+    )

@@ -10,6 +10,7 @@ from bdris_circuit.bench.check.result import FileCheck, Overlay
 from bdris_circuit.bench.check.traces import Traces, driven_ports
 from bdris_circuit.readers.measurements import Measurement
 from bdris_circuit.solution import Solution
+from bdris_circuit.summary import listed
 
 _CALIBRATION = 0.03  # what an analyser may show of gain or non-reciprocity on a board that has none
 _NOISY = 0.01
@@ -105,11 +106,6 @@ def file_findings(files: Sequence[FileCheck]) -> list[str]:
             "Narrow the IF bandwidth, or average."
         )
     return findings
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Return the first few names, and the count of the rest."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _noise_gain(file: FileCheck) -> float:

@@ -3,10 +3,11 @@
 import math
 
 from bdris_circuit import units
-from bdris_circuit.bench.check.comparison import listed
 from bdris_circuit.bench.check.result import BoardCheck, Reading
+from bdris_circuit.circuit.circuit import place_of
 from bdris_circuit.parts.cell import UNITS
 from bdris_circuit.solution import Solution
+from bdris_circuit.summary import listed
 
 _NOUNS = {"C": "a capacitor", "L": "an inductor", "R": "a resistor"}
 
@@ -27,7 +28,7 @@ def verdict(result: BoardCheck) -> str:
 
 def place(part: Reading) -> str:
     """Return where a part is."""
-    return f"link {part.port_a}–{part.port_b}" if part.port_b else f"shunt of port {part.port_a}"
+    return place_of(part.port_a, part.port_b)
 
 
 def quantity(value: float | None, kind: str | None, digits: int = 4) -> str:
