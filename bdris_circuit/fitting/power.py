@@ -28,7 +28,9 @@ class Scene(Terminations):
         """Return the scene of a channel. Its gain is the channel's over a constant."""
         out, into = np.linalg.norm(channel.h_ri, 2), np.linalg.norm(channel.h_it, 2)
         if (excess := np.abs(channel.direct).max() / (_STRONGEST_DIRECT * out * into)) > 1:
-            channel = Channel(channel.h_ri, channel.h_it, channel.direct / excess, channel.coupling)
+            channel = Channel(
+                channel.h_ri, channel.h_it, channel.direct / excess, channel.coupling, turn_vectors=False
+            )
         ends = channel.terminations
         offset, left, right, load = ends.offset / (out * into), ends.left / out, ends.right / into, ends.load
         if len(left) > right.shape[1]:  # by reciprocity, the side with fewer antennas can be the receiver

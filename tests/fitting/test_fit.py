@@ -9,6 +9,7 @@ import pytest
 
 from bdris_circuit.channel import Channel
 from bdris_circuit.circuit import nodal
+from bdris_circuit.circuit.ideal import blank_board
 from bdris_circuit.errors import BdrisError
 from bdris_circuit.fitting.fit import fit_channel, fit_diagonal, retune
 from bdris_circuit.fitting.palette import Palette
@@ -187,3 +188,9 @@ def test_what_cannot_be_fitted_is_refused():
         fit_channel(board_of(tridiagonal(3000)), random_channel(3000), choices("smd"))
     with pytest.raises(BdrisError, match="nothing to tune"):
         retune(board_of(tridiagonal(4)), KITS["smd"], random_channel(4))
+
+
+def test_one_port_with_several_antennas_and_an_overwhelming_direct_link():
+    channel = Channel([[1], [2j]], [[1, -1]], 1e9 * np.eye(2), turn_vectors=False)
+    board = blank_board(tridiagonal(1), 2.4e9, 50.0)
+    assert fit_channel(board, channel, None).circuit.gain(channel) == pytest.approx(1e18, rel=1e-7)
